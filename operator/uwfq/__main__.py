@@ -1,0 +1,3 @@
+from uwfq.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""The resources, the driver protocol, and reading manifests."""

@@ -1,0 +1,11 @@
+"""Size limits, shared by the schemas, the dispatcher and the driver. See docs/limits.md."""
+
+SCRIPT_CHARACTERS = 512 * 1024
+CODE_BYTES = 1024 * 1024
+"""All that a job computes from, together. etcd refuses objects over 1.5 MiB."""
+RESULT_BYTES = 16 * 1024
+RESULT_ROWS = 1000
+LOG_TAIL_BYTES = 4 * 1024
+MESSAGE_CHARACTERS = 2000
+QUEUED_JOBS_PER_USER = 20_000
+PARTITIONS = 10_000

@@ -1,0 +1,129 @@
+"""What the dispatcher and the driver say to each other, as JSON over HTTP.
+
+    POST /v1/commands                        Commands -> 204
+    GET  /v1/changes?term=&since=&wait=      -> Changes, as soon as there are any
+    GET  /healthz, /readyz                   no token; is the SparkContext alive, and warm
+
+Every /v1 request carries `Authorization: Bearer <token>` (else 401) and the sender's term. The
+driver remembers the highest term that it has seen and answers a lower one with 409, so a leader
+that lost its Lease cannot command it. Commands meant for another boot get 410.
+"""
+
+from enum import StrEnum
+
+from pydantic import Field
+
+from uwfq.api.base import Record, Scalar
+
+DRIVER_PORT = 8090
+COMMANDS_PATH = "/v1/commands"
+CHANGES_PATH = "/v1/changes"
+STALE_TERM = 409
+OTHER_BOOT = 410
+
+
+class Sharing(StrEnum):
+    """How Spark's task scheduler treats an attempt."""
+
+    RANKED = "Ranked"
+    """A free core goes to the first attempt in `Commands.order` that has a task waiting."""
+    JOB_FAIR = "JobFair"
+    """Spark's own fair scheduling among jobs."""
+    USER_FAIR = "UserFair"
+    """Spark's own fair scheduling, with a weighted pool for each user."""
+
+
+class Attempt(Record):
+    """One execution of a job. The driver runs an id at most once, however often it is sent."""
+
+    id: str
+    name: str
+    """`namespace/name`, for Spark's UI."""
+    user: str
+    sql: str | None = None
+    python: str | None = None
+    parameters: dict[str, Scalar] = Field(default_factory=dict)
+    args: list[str] = Field(default_factory=list)
+    files: dict[str, str] = Field(default_factory=dict)
+    spark_conf: dict[str, str] = Field(default_factory=dict)
+    result_rows: int = 20
+    scan_partitions: int | None = None
+    """Tasks wanted for a stage that reads input; None leaves Spark's settings alone."""
+    shuffle_partitions: int | None = None
+    """Tasks wanted for a stage that reads a shuffle."""
+    sharing: Sharing = Sharing.RANKED
+    weight: float = 1
+    """The user's weight, for `USER_FAIR`."""
+
+
+class Commands(Record):
+    """One batch, applied as a whole. Sending it again changes nothing."""
+
+    boot_id: str
+    term: int = 0
+    start: list[Attempt] = Field(default_factory=list)
+    cancel: list[str] = Field(default_factory=list)
+    """An id that the driver never got is reported as Cancelled, and never starts afterwards."""
+    forget: list[str] = Field(default_factory=list)
+    """Ended attempts whose outcome is stored. Until then the driver keeps it."""
+    order: list[str] | None = None
+    """Running attempts, most urgent first, in force before `start` launches a task.
+
+    Attempts left out go last, oldest first. None keeps the order as it is.
+    """
+
+
+class Result(Record):
+    """The first rows of a job's last statement."""
+
+    columns: list[str] = Field(default_factory=list)
+    """Column names."""
+    rows: list[list[str | None]] = Field(default_factory=list)
+    """Rows; each cell is text, or null."""
+    truncated: bool = False
+    """Whether rows, or the end of a cell, were left out."""
+
+
+class Outcome(StrEnum):
+    """How an attempt ended."""
+
+    SUCCEEDED = "Succeeded"
+    FAILED = "Failed"
+    CANCELLED = "Cancelled"
+
+
+class AttemptState(Record):
+    """What the driver knows of an attempt. Once `outcome` is set, nothing changes."""
+
+    id: str
+    outcome: Outcome | None = None
+    reason: str = ""
+    """For a failure, a value of `uwfq.api.reasons.Reason`."""
+    message: str = ""
+    started: float = 0
+    """Seconds since the epoch, on the driver's clock."""
+    finished: float | None = None
+    slot_seconds: float = 0
+    """Core time used so far: running, failed and killed tasks included."""
+    shuffle_seconds: float = 0
+    """The part of `slot_seconds` spent in stages that read a shuffle; final with `outcome`."""
+    running_tasks: int = 0
+    pending_tasks: int = 0
+    """Tasks that could start now, given a core."""
+    completed_tasks: int = 0
+    result: Result | None = None
+    log_tail: str = ""
+    log_bytes: int = 0
+    """Bytes printed in all, of which `log_tail` is the end."""
+
+
+class Changes(Record):
+    """The attempts that changed after version `since`; with `since=0`, all, at once."""
+
+    boot_id: str
+    version: int
+    """At least 1. A `since` that is higher, as from another boot, is answered like 0."""
+    cores: int
+    """Live task slots; 0 with no executors."""
+    spark_version: str
+    attempts: list[AttemptState] = Field(default_factory=list)

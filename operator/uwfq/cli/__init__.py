@@ -1,0 +1,1 @@
+"""The `uwfq` command, also installed as `kubectl-uwfq`."""

@@ -1,0 +1,61 @@
+"""The command table. A command's module is imported only when it is used."""
+
+import importlib
+import sys
+from pathlib import Path
+
+import click
+
+from uwfq import __version__
+from uwfq.api.errors import InputError
+
+# Command name -> module of uwfq.cli, which defines a click command of that name. The modules
+# import pyspark, kopf and kubernetes inside their commands, so that --help stays quick.
+COMMANDS = {
+    "run": "run",
+    "validate": "validate",
+    "submit": "plugin.submit",
+    "queue": "plugin.queue",
+    "top": "plugin.top",
+    "why": "plugin.why",
+    "logs": "plugin.logs",
+    "result": "plugin.result",
+    "cancel": "plugin.control",
+    "rerun": "plugin.control",
+    "simulate": "simulate",
+    "bench": "bench",
+    "operator": "operator",
+    "driver": "driver",
+}
+
+
+class Commands(click.Group):
+    """Loads commands on demand, and turns bad input into one line and exit status 2."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        module = importlib.import_module(f"uwfq.cli.{COMMANDS[cmd_name]}")
+        command: click.Command = getattr(module, cmd_name)
+        return command
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except InputError as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="uwfq")
+def cli() -> None:
+    """Share one Spark application fairly among users."""
+
+
+def main() -> None:
+    as_plugin = Path(sys.argv[0]).name.startswith("kubectl")
+    cli(prog_name="kubectl uwfq" if as_plugin else "uwfq")

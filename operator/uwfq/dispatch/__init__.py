@@ -1,0 +1,1 @@
+"""The job lifecycle and the queue. Knows neither Kubernetes nor pyspark."""
