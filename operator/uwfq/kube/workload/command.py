@@ -1,0 +1,97 @@
+"""The driver's command line, and with it Spark's settings."""
+
+import re
+from collections.abc import Collection
+
+from uwfq.api.sharedspark import DriverSpec, ExecutorSpec, SharedSpark
+from uwfq.kube.client import Object
+from uwfq.kube.workload import objects
+from uwfq.kube.workload.template import CONTAINER
+
+EXECUTOR_TEMPLATE_FILE = "/etc/uwfq/executor.json"
+# By address, as is the driver for its executors: nothing waits for DNS or depends on it.
+_KUBERNETES = "k8s://https://$(KUBERNETES_SERVICE_HOST):$(KUBERNETES_SERVICE_PORT)"
+_SMALLEST_HEAP_MIB = 512
+
+
+def driver_arguments(
+    spark: SharedSpark, executor_pod: Object | None, variables: Collection[str]
+) -> list[str]:
+    """`variables` names the container's environment, which `sparkConf` may use as `$(NAME)`."""
+    spec = spark.spec
+    heap, python = _driver_memory(spec.driver)
+    defaults = {"spark.app.name": objects.short_name(spark), "spark.driver.memory": f"{heap}m"}
+    required = {}
+    if spec.executors and executor_pod:
+        defaults |= _executor_defaults(spec.executors, executor_pod)
+        required = _executor_wiring(spark)
+    chosen = {
+        _literal(key, ()): _literal(value, variables)
+        for key, value in spec.spark_conf.items()
+        if key != "spark.master"
+    }
+    return [
+        "driver",
+        f"--master={_KUBERNETES if spec.executors else f'local[{spec.driver.cores}]'}",
+        "--host=0.0.0.0",
+        f"--port={objects.API_PORT}",
+        f"--python-memory={python}Mi",
+        *(f"--conf={key}={value}" for key, value in sorted((defaults | chosen | required).items())),
+    ]
+
+
+def _literal(text: str, variables: Collection[str]) -> str:
+    """The kubelet rewrites `$$` and `$(NAME)` in arguments. Only declared names are left to it."""
+    return re.sub(r"\$(?=\(([^)]*)\)|)", lambda m: "$" if m[1] in variables else "$$", text)
+
+
+def _mebibytes(quantity: str) -> int:
+    return int(quantity[:-2]) * {"Mi": 1, "Gi": 1024, "Ti": 1024**2}[quantity[-2:]]
+
+
+def _driver_memory(driver: DriverSpec) -> tuple[int, int]:
+    """Heap and one Python job's limit, such that a job at its limit does not get the pod killed."""
+    total = _mebibytes(driver.memory)
+    python = min(_mebibytes(driver.python_memory), max(1, total // 2))
+    return max(_SMALLEST_HEAP_MIB, total - python - max(640, total // 10)), python
+
+
+def _executor_defaults(executors: ExecutorSpec, pod: Object) -> dict[str, str]:
+    total = _mebibytes(executors.memory)
+    overhead = max(384, total // 4)
+    container = pod["spec"]["containers"][0]
+    conf = {
+        "spark.authenticate": "true",
+        "spark.executor.cores": executors.cores,
+        "spark.executor.memory": f"{max(_SMALLEST_HEAP_MIB, total - overhead)}m",
+        "spark.executor.memoryOverhead": f"{overhead}m",
+        # By default Spark stops for good after a few lost executors, which one job could cause.
+        "spark.executor.maxNumFailures": 2**31 - 1,
+        "spark.dynamicAllocation.enabled": "true",
+        "spark.dynamicAllocation.minExecutors": executors.min_instances,
+        "spark.dynamicAllocation.maxExecutors": executors.max_instances,
+        "spark.dynamicAllocation.shuffleTracking.enabled": "true",
+        # These two are infinite by default: a long-lived driver would never give executors back.
+        "spark.dynamicAllocation.shuffleTracking.timeout": "120s",
+        "spark.dynamicAllocation.cachedExecutorIdleTimeout": "600s",
+        "spark.scheduler.minRegisteredResourcesRatio": 0,
+        # One more ConfigMap would stay behind at each restart of the driver's container.
+        "spark.kubernetes.executor.disableConfigMap": "true",
+        # Spark overwrites these three in the template with its settings.
+        "spark.kubernetes.container.image": container["image"],
+        "spark.kubernetes.container.image.pullPolicy": container.get("imagePullPolicy"),
+        "spark.kubernetes.executor.request.cores": container["resources"]["requests"].get("cpu"),
+    }
+    return {key: str(value) for key, value in conf.items() if value is not None}
+
+
+def _executor_wiring(spark: SharedSpark) -> dict[str, str]:
+    return {
+        "spark.driver.host": "$(UWFQ_POD_IP)",
+        "spark.driver.port": str(objects.RPC_PORT),
+        "spark.blockManager.port": str(objects.BLOCK_MANAGER_PORT),
+        "spark.kubernetes.namespace": spark.metadata.namespace,
+        "spark.kubernetes.driver.pod.name": objects.driver_name(spark),
+        "spark.kubernetes.executor.podTemplateFile": EXECUTOR_TEMPLATE_FILE,
+        "spark.kubernetes.executor.podTemplateContainerName": CONTAINER,
+    }

@@ -1,0 +1,127 @@
+"""The driver pod, and the template from which Spark makes executor pods."""
+
+import json
+from pathlib import PurePosixPath
+
+from uwfq.api.sharedspark import SharedSpark
+from uwfq.kube.client import Object
+from uwfq.kube.workload import objects
+from uwfq.kube.workload.command import EXECUTOR_TEMPLATE_FILE, driver_arguments
+from uwfq.kube.workload.template import CONTAINER, RESTRICTED_CONTAINER, apply_template
+
+SPEC_HASH = "uwfq.io/spec-hash"
+TOKEN_HASH = "uwfq.io/token-hash"
+DRAINING_SINCE = "uwfq.io/draining-since"
+EXECUTOR_TEMPLATE = "uwfq.io/executor-template"
+
+_SCRATCH = {"uwfq-tmp": "/tmp", "uwfq-work": "/var/lib/uwfq"}
+
+
+def driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Object:
+    """The pod that the spec asks for. Whenever its SPEC_HASH changes, the driver must restart."""
+    spec = spark.spec
+    pod = _pod(spark, spec.image or image, pull_policy, spec.driver.cores)
+    pod["metadata"] = {
+        "labels": {},
+        "annotations": {"cluster-autoscaler.kubernetes.io/safe-to-evict": "false"},
+    }
+    pod["spec"]["automountServiceAccountToken"] = spec.executors is not None
+    pod = apply_template(pod, {"spec": {"containers": [_driver_container(spark)]}}, "")
+    pod = apply_template(pod, spec.driver.pod_template, "spec.driver.podTemplate")
+    pod["spec"]["restartPolicy"] = "Always"
+
+    head = objects.owned(spark, "Pod")
+    head["metadata"]["labels"] = pod["metadata"]["labels"] | head["metadata"]["labels"]
+    annotations = head["metadata"]["annotations"] = pod["metadata"]["annotations"]
+    container = pod["spec"]["containers"][0]
+    executor = _executor_pod(spark, spec.image or image, pull_policy, pod)
+    if executor:
+        annotations[EXECUTOR_TEMPLATE] = json.dumps(executor, sort_keys=True)
+        _mount_executor_template(pod["spec"])
+        selector = objects.executor_selector(spark)
+        container["env"].append({"name": "UWFQ_EXECUTOR_SELECTOR", "value": selector})
+    container["args"] = driver_arguments(spark, executor, {v["name"] for v in container["env"]})
+    pod = head | {"spec": pod["spec"]}
+    annotations[SPEC_HASH] = objects.digest(json.dumps(pod, sort_keys=True))
+    return pod
+
+
+def executor_template(driver: Object) -> Object | None:
+    text = driver["metadata"]["annotations"].get(EXECUTOR_TEMPLATE)
+    return json.loads(text) if text else None
+
+
+def _pod(spark: SharedSpark, image: str, pull_policy: str | None, cores: int) -> Object:
+    """What driver and executors share: all that `restricted` Pod Security asks, and more."""
+    container = {
+        "name": CONTAINER,
+        "image": image,
+        "resources": {"requests": {"cpu": str(cores)}},
+        "securityContext": RESTRICTED_CONTAINER | {"readOnlyRootFilesystem": True},
+        "terminationMessagePolicy": "FallbackToLogsOnError",
+        "volumeMounts": [{"name": name, "mountPath": path} for name, path in _SCRATCH.items()],
+    }
+    if pull_policy:
+        container["imagePullPolicy"] = pull_policy
+    return {
+        "spec": {
+            "serviceAccountName": objects.driver_name(spark),
+            # A Service named `spark` or `uwfq` would otherwise set variables that both read.
+            "enableServiceLinks": False,
+            "securityContext": {"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}},
+            "containers": [container],
+            "volumes": [{"name": name, "emptyDir": {}} for name in _SCRATCH],
+        }
+    }
+
+
+def _driver_container(spark: SharedSpark) -> Object:
+    memory = {"memory": spark.spec.driver.memory}
+    token = {"secretKeyRef": {"name": objects.driver_name(spark), "key": "token"}}
+    return {
+        "env": [
+            {"name": "UWFQ_DRIVER_TOKEN", "valueFrom": token},
+            {"name": "UWFQ_POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}},
+        ],
+        "ports": [{"name": name, "containerPort": port} for name, port in objects.PORTS.items()],
+        "resources": {"requests": memory, "limits": memory},
+        "startupProbe": _probe("/readyz", period=2, failures=300),
+        "readinessProbe": _probe("/readyz", period=5, failures=6),
+        # A restart fails every running job, so a long garbage collection must not cause one.
+        "livenessProbe": _probe("/healthz", period=10, failures=6),
+    }
+
+
+def _probe(path: str, *, period: int, failures: int) -> Object:
+    return {
+        "httpGet": {"path": path, "port": "api"},
+        "periodSeconds": period,
+        "timeoutSeconds": 10,
+        "failureThreshold": failures,
+    }
+
+
+def _executor_pod(
+    spark: SharedSpark, image: str, pull_policy: str | None, driver: Object
+) -> Object | None:
+    executors = spark.spec.executors
+    if executors is None:
+        return None
+    pod = _pod(spark, image, pull_policy, executors.cores)
+    pod |= {"apiVersion": "v1", "kind": "Pod", "metadata": {"labels": {}}}
+    pod["spec"]["automountServiceAccountToken"] = False
+    for key in driver["spec"].keys() & {"imagePullSecrets", "serviceAccountName"}:
+        pod["spec"][key] = driver["spec"][key]
+    pod = apply_template(pod, executors.pod_template, "spec.executors.podTemplate")
+    pod["metadata"]["labels"] |= objects.labels(spark, "executor")
+    return pod
+
+
+def _mount_executor_template(pod_spec: Object) -> None:
+    """From an annotation of the pod, which unlike a ConfigMap stays as it is during a drain."""
+    file = PurePosixPath(EXECUTOR_TEMPLATE_FILE)
+    source = {"fieldPath": f"metadata.annotations['{EXECUTOR_TEMPLATE}']"}
+    items = [{"path": file.name, "fieldRef": source}]
+    pod_spec["volumes"].append({"name": "uwfq-executor", "downwardAPI": {"items": items}})
+    mount = {"name": "uwfq-executor", "mountPath": str(file.parent)}
+    pod_spec["containers"][0]["volumeMounts"].append(mount)
