@@ -1,0 +1,26 @@
+"""User weighted fair queuing as pure logic: no I/O, and no clock of its own."""
+
+from uwfq_core.estimator import Estimate, EstimateSource, Estimator
+from uwfq_core.factory import make_scheduler
+from uwfq_core.fingerprints import fingerprint
+from uwfq_core.fluid import FluidUJF
+from uwfq_core.partitioning import hints, partitions
+from uwfq_core.policy import Policy
+from uwfq_core.scheduler import Scheduler
+from uwfq_core.shadow import Ratio, ShadowUJF, deadline_ratio
+
+__all__ = [
+    "Estimate",
+    "EstimateSource",
+    "Estimator",
+    "FluidUJF",
+    "Policy",
+    "Ratio",
+    "Scheduler",
+    "ShadowUJF",
+    "deadline_ratio",
+    "fingerprint",
+    "hints",
+    "make_scheduler",
+    "partitions",
+]

@@ -1,0 +1,254 @@
+"""What every policy shares: the calls, the accounting of use, and the lazy order."""
+
+import heapq
+import itertools
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+from sortedcontainers import SortedList
+
+from uwfq_core.clock import VirtualClock
+from uwfq_core.job import Job, Rank
+from uwfq_core.policy import Policy
+from uwfq_core.saved import number
+from uwfq_core.units import LEAST_WORK, TICKS, UNIT_WEIGHT, ticks, weight_units
+
+Skip = Callable[[str], bool]
+
+
+class Scheduler(ABC):
+    """Orders unfinished jobs. Build one with `make_scheduler`.
+
+    `now` is in seconds on any clock; one that lies in the past counts as the latest seen.
+    `observe` and `finish` ignore a job that is not there; `key`, `deadline` and `size` raise
+    KeyError.
+
+    Virtual time is driven by the work that the cluster does. The paper takes that to be
+    cores x elapsed time, and so does a scheduler that is not `metered`. A `metered` one counts
+    the use reported to `observe` and `finish`. The two agree while the cores are busy. When they
+    are not (tiny jobs that wait for the driver, jobs that sleep, limits on running jobs), the
+    paper's clock runs ahead of the queue, and a newcomer lands behind a whole backlog.
+    """
+
+    def __init__(
+        self, policy: Policy, cores: int, grace_seconds: float, now: float, metered: bool
+    ) -> None:
+        self.policy = policy
+        self.grace_seconds = grace_seconds
+        self.metered = metered
+        self._cores = max(0, cores)
+        self._now = now
+        self._clock = VirtualClock()
+        self._jobs: dict[str, Job] = {}
+        self._serials = itertools.count()
+        self._weights: dict[str, int] = {}
+        self._overruns: dict[str, int] = {}
+        self._head_of: dict[str, tuple[Rank, Job]] = {}
+        self._heads: SortedList[tuple[Rank, Job]] = SortedList()
+
+    def __len__(self) -> int:
+        return len(self._jobs)
+
+    def __contains__(self, job: object) -> bool:
+        return job in self._jobs
+
+    @property
+    def cores(self) -> int:
+        return self._cores
+
+    @property
+    def virtual_time(self) -> float:
+        return self._clock.time / TICKS
+
+    def advance(self, now: float) -> None:
+        if now > self._now:
+            # With no job left to report use, debts are paid off by idle time.
+            if not (self.metered and self._jobs):
+                self._serve((ticks(now) - ticks(self._now)) * self._cores)
+            self._now = now
+
+    def set_cores(self, cores: int, now: float) -> None:
+        self.advance(now)
+        self._cores = max(0, cores)
+
+    def set_weight(self, user: str, weight: float, now: float) -> None:
+        """Sets a user's share from now on. It is remembered until it is set back to 1."""
+        units = weight_units(weight)
+        self.advance(now)
+        if units != self._weights.get(user, UNIT_WEIGHT):
+            self._weights[user] = units
+            if units == UNIT_WEIGHT:
+                del self._weights[user]
+            self._reweigh(user, units)
+
+    def submit(self, job: str, user: str, slot_seconds: float, now: float) -> None:
+        """Queues a job. Raises ValueError if it is already there."""
+        self.advance(now)
+        self._enter(self._register(job, user, slot_seconds))
+
+    def observe(self, job: str, used_slot_seconds: float, now: float) -> None:
+        """Takes note of all that a running job has used so far.
+
+        Past its estimate and its user's grace, the job is charged what it used and queued again,
+        expected to need as much once more.
+        """
+        self.advance(now)
+        if (record := self._jobs.get(job)) is None:
+            return
+        work = self._use(record, used_slot_seconds)
+        if record.overrun > LEAST_WORK and self._out_of_grace(record):
+            self._settle(record)
+            record.size = 2 * record.used
+            self._enter(record)
+        if self.metered:
+            self._serve(work)
+
+    def finish(self, job: str, used_slot_seconds: float, now: float) -> None:
+        """Removes a job, however it ended, and charges its user what it really used."""
+        self.advance(now)
+        if (record := self._jobs.pop(job, None)) is None:
+            return
+        work = self._use(record, used_slot_seconds)
+        self._settle(record)
+        if self.metered:
+            self._serve(work)
+
+    def order(self, skip: Skip | None = None) -> Iterator[str]:
+        """The unfinished jobs, most urgent first, each in logarithmic time.
+
+        `skip(user)` is asked before each job. Once true, the rest of that user's jobs are left
+        out. The scheduler must not be changed during the iteration.
+        """
+        heads = iter(self._heads)
+        head = next(heads, None)
+        opened: list[tuple[Rank, Job, Iterator[Job]]] = []
+        while head is not None or opened:
+            rest: Iterator[Job] | None = None
+            if head is not None and (not opened or head[0] < opened[0][0]):
+                job, head = head[1], next(heads, None)
+            else:
+                _, job, rest = heapq.heappop(opened)
+            if skip is not None and skip(job.user):
+                continue
+            yield job.id
+            if rest is None:
+                rest = itertools.islice(self._queue(job.user), 1, None)
+            if (following := next(rest, None)) is not None:
+                heapq.heappush(opened, (self._rank(following), following, rest))
+
+    def key(self, job: str) -> Rank:
+        """Sorts jobs as `order` does. Keys are comparable until the scheduler is next changed."""
+        return self._rank(self._jobs[job])
+
+    def deadline(self, job: str) -> float | None:
+        """The job's virtual deadline, under a policy that has them."""
+        return self._rank(self._jobs[job])[0] / TICKS
+
+    def size(self, job: str) -> float:
+        """The current estimate of the job's slot seconds."""
+        return self._jobs[job].size / TICKS
+
+    def snapshot(self, now: float) -> dict[str, Any]:
+        """What `restore` needs besides the jobs, as JSON of at most about 250 KB."""
+        self.advance(now)
+        return {"policy": self.policy.value, "virtualTime": self.virtual_time, **self._save()}
+
+    def restore(
+        self,
+        snapshot: Mapping[str, Any],
+        jobs: Iterable[tuple[str, str, float, float]],
+        now: float,
+    ) -> None:
+        """Fills a fresh scheduler with (job, user, slot seconds, used slot seconds), oldest first.
+
+        Weights may be set before or after. The snapshot may be of any policy, empty or damaged:
+        what cannot be read is left out. No virtual time passes between snapshot and restore.
+        """
+        if self._jobs or self._clock.weight:
+            raise ValueError("only a fresh scheduler can be restored")
+        self._now = now
+        self._clock.time = ticks(number(snapshot.get("virtualTime")))
+        records = []
+        for job, user, slot_seconds, used_slot_seconds in jobs:
+            record = self._register(job, user, slot_seconds)
+            record.used = max(0, ticks(used_slot_seconds))
+            if record.used >= record.size:
+                record.size = 2 * record.used
+            records.append(record)
+        self._load(snapshot, records)
+
+    def _register(self, job: str, user: str, slot_seconds: float) -> Job:
+        if job in self._jobs:
+            raise ValueError(f"job {job!r} is already queued")
+        size = max(LEAST_WORK, ticks(slot_seconds))
+        record = self._jobs[job] = Job(job, user, next(self._serials), size)
+        return record
+
+    def _use(self, job: Job, used_slot_seconds: float) -> int:
+        """Records use, which never goes down, and returns how much of it is new."""
+        work = max(0, ticks(used_slot_seconds) - job.used)
+        job.used += work
+        if job.used > job.size:
+            self._add_overrun(job.user, min(work, job.overrun))
+        return work
+
+    def _add_overrun(self, user: str, work: int) -> None:
+        if total := self._overruns.pop(user, 0) + work:
+            self._overruns[user] = total
+
+    def _out_of_grace(self, job: Job) -> bool:
+        # The paper's test alone is not enough: the clock stops when the last user leaves the
+        # fluid schedule, and that is just what a user who understates does.
+        grace = ticks(self.grace_seconds * self._cores)
+        return self._overruns[job.user] > grace or self._clock.time >= self._end(job) + grace
+
+    def _settle(self, job: Job) -> None:
+        self._add_overrun(job.user, -job.overrun)
+        self._leave(job)
+
+    def _rehead(self, user: str) -> None:
+        """To be called whenever a user's first job, or its rank, may have changed."""
+        first = next(self._queue(user), None)
+        new = None if first is None else (self._rank(first), first)
+        old = self._head_of.get(user)
+        if new == old:
+            return
+        if old is not None:
+            self._heads.remove(self._head_of.pop(user))
+        if new is not None:
+            self._head_of[user] = new
+            self._heads.add(new)
+
+    def _serve(self, work: int) -> None:
+        self._clock.serve(work)
+
+    def _reweigh(self, user: str, weight: int) -> None:  # noqa: B027 (most policies have no weights)
+        """Applies a new weight to a user's queued jobs."""
+
+    def _end(self, job: Job) -> int:
+        """The virtual time from which the job's grace is counted."""
+        return self._clock.time
+
+    def _save(self) -> dict[str, Any]:
+        return {}
+
+    def _load(self, snapshot: Mapping[str, Any], jobs: list[Job]) -> None:
+        for job in jobs:
+            self._enter(job)
+
+    @abstractmethod
+    def _enter(self, job: Job) -> None:
+        """Queues what remains of a job."""
+
+    @abstractmethod
+    def _leave(self, job: Job) -> None:
+        """Takes a job out of the queue, and charges the difference between use and size."""
+
+    @abstractmethod
+    def _queue(self, user: str) -> Iterator[Job]:
+        """A user's jobs, by rank."""
+
+    @abstractmethod
+    def _rank(self, job: Job) -> Rank:
+        """Unique to the job. Starts with its virtual deadline, if it has one."""
