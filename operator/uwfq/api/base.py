@@ -1,9 +1,9 @@
 """What all resources share: naming, metadata, conditions and times."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 from pydantic.alias_generators import to_camel
 
 GROUP = "uwfq.io"
@@ -17,7 +17,25 @@ Name = Annotated[str, Field(max_length=253, pattern=DNS_SUBDOMAIN)]
 Namespace = Annotated[str, Field(max_length=63, pattern=DNS_LABEL)]
 UserName = Annotated[str, Field(min_length=1, max_length=253, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
-Scalar = str | bool | int | float | None
+
+# A CRD cannot say "any scalar", and one that says "string" refuses `limit: 5`.
+_ANY = WithJsonSchema({"x-kubernetes-preserve-unknown-fields": True, "nullable": True})
+
+
+def _scalar(value: object) -> object:
+    if isinstance(value, dict | list):
+        raise ValueError("must be text, a number, true or false")
+    return value
+
+
+def _setting(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, int | float) else _scalar(value)
+
+
+Scalar = Annotated[str | bool | int | float | None, BeforeValidator(_scalar), _ANY]
+SparkConf = dict[str, Annotated[str, BeforeValidator(_setting), _ANY]]
 
 
 class Model(BaseModel):
@@ -32,7 +50,7 @@ class Model(BaseModel):
         extra="forbid",
     )
 
-    def to_dict(self) -> dict[str, object]:
+    def to_dict(self) -> dict[str, Any]:
         """The JSON form, without unset optional fields."""
         return self.model_dump(mode="json", exclude_none=True)
 

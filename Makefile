@@ -1,0 +1,46 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+
+.PHONY: install demo test soak e2e bench verify generate pin
+
+install: .venv/.runtime
+
+.venv/.runtime: requirements.txt pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "uwfq needs Python 3.11 or later: set PYTHON")'
+	@echo "Installing into .venv; the first time this downloads Spark (about 450 MB)."
+	@test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	@$(PIP) -r requirements.txt
+	@$(PIP) --no-deps --editable .
+	@touch $@
+
+.venv/.dev: .venv/.runtime requirements-dev.txt
+	@$(PIP) -r requirements-dev.txt
+	@touch $@
+
+demo: install
+	$(BIN)/uwfq run examples/
+
+test: .venv/.dev
+	$(BIN)/python -m tests.rig.binaries
+	$(BIN)/pytest $(ARGS)
+
+soak: .venv/.dev
+	$(BIN)/python -m tests.rig.binaries
+	$(BIN)/pytest -m soak $(ARGS)
+
+verify: .venv/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/python -m tools.generate --check
+
+generate: .venv/.dev
+	$(BIN)/python -m tools.generate
+
+# Needs uv. Moves every pin to the newest version that pyproject.toml allows.
+PIN := uv pip compile pyproject.toml --quiet --upgrade --universal --python-version 3.11 --no-header --no-annotate
+pin:
+	$(PIN) --output-file requirements.txt
+	$(PIN) --extra dev --constraint requirements.txt --output-file requirements-dev.txt

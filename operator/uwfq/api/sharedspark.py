@@ -1,0 +1,176 @@
+"""The SharedSpark resource: one long-running Spark application and its sharing rules."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from uwfq.api import limits
+from uwfq.api.base import Condition, Metadata, Model, Name, Record, SparkConf, UserName, cel
+from uwfq.api.selector import LabelSelector
+from uwfq_core import Policy
+
+Memory = Annotated[str, Field(max_length=16, pattern=r"^[1-9][0-9]*(Mi|Gi|Ti)$")]
+INSTANCES = "minInstances must not be more than maxInstances"
+EXTERNAL = "externalDriver makes no pods, so it cannot be combined with executors"
+
+
+class DriverSpec(Model):
+    """The driver pod."""
+
+    cores: int = Field(default=2, ge=1, le=1024)
+    """The CPU request and, without executors, the number of task slots."""
+    memory: Memory = "4Gi"
+    """The pod's memory, for the JVM and Python jobs together. Units: Mi, Gi, Ti."""
+    python_memory: Memory = "2Gi"
+    """The most memory that one Python job's process may take."""
+    drain_seconds: int = Field(default=600, ge=0, le=7 * 86400)
+    """How long running jobs get to finish before a change of spec restarts the driver."""
+    pod_template: dict[str, Any] | None = None
+    """A PodTemplateSpec merged into the pod: volumes, env, node selectors, tolerations."""
+
+
+class ExecutorSpec(Model):
+    """The executor pods, which Spark starts and stops with the load."""
+
+    model_config = cel(("self.minInstances <= self.maxInstances", INSTANCES))
+
+    min_instances: int = Field(default=0, ge=0, le=10_000)
+    """Executors kept when idle."""
+    max_instances: int = Field(default=8, ge=1, le=10_000)
+    """The most executors at once."""
+    cores: int = Field(default=4, ge=1, le=1024)
+    """Task slots of one executor."""
+    memory: Memory = "4Gi"
+    """The memory of one executor. Units: Mi, Gi, Ti."""
+    pod_template: dict[str, Any] | None = None
+    """A PodTemplateSpec merged into each executor pod."""
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if self.min_instances > self.max_instances:
+            raise ValueError(INSTANCES)
+        return self
+
+
+class ExternalDriver(Model):
+    """A `uwfq driver` that runs elsewhere."""
+
+    url: str = Field(max_length=2048, pattern=r"^https?://[^\s/?#]+(/[^\s?#]*)?$")
+    """Where the operator reaches it."""
+    token_secret_name: Name
+    """A Secret in this namespace with the driver's bearer token under the key `token`."""
+
+
+class UserSettings(Model):
+    """One user's weight and limits."""
+
+    name: UserName
+    """The user, as in a UserJob's `spec.user`."""
+    weight: float = Field(default=1, ge=0.001, le=1000)
+    """The user's share relative to others: weight 2 gets twice the cores of weight 1."""
+    max_running_jobs: int | None = Field(default=None, ge=1, le=10_000)
+    """The most jobs of this user that run at once."""
+    max_queued_jobs: int = Field(default=limits.QUEUED_JOBS_PER_USER, ge=1, le=1_000_000)
+    """The most jobs of this user that wait in the queue. One more fails with QueueFull."""
+
+
+class Scheduling(Model):
+    """How cores are shared. Changes take effect without restarting the driver."""
+
+    policy: Policy = Policy.UWFQ
+    """The order of jobs: UWFQ, UWFQSlack, or the baselines CFQ, UJF, Fair and FIFO."""
+    advisory_task_seconds: float = Field(default=1, ge=0, le=86400)
+    """How long one task should take. 0 turns runtime partitioning off."""
+    grace_seconds: float = Field(default=2, ge=0, le=86400)
+    """How long, on all cores, a user's jobs may outrun their estimates before moving back."""
+    max_running_jobs: int = Field(default=64, ge=1, le=10_000)
+    """Jobs running at once. A job that other users' jobs would lock out may go past it, 2x."""
+    users: list[UserSettings] = Field(
+        default_factory=list,
+        max_length=5000,
+        json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]},
+    )
+    """Users whose weight or limits differ from the defaults."""
+
+
+class SharedSparkSpec(Model):
+    """The Spark application, and who may use how much of it."""
+
+    model_config = cel(("!(has(self.externalDriver) && has(self.executors))", EXTERNAL))
+
+    image: str | None = Field(default=None, min_length=1, max_length=1024)
+    """The image of driver and executors. Default: the operator's."""
+    driver: DriverSpec = Field(default_factory=DriverSpec)
+    """The driver pod."""
+    executors: ExecutorSpec | None = None
+    """Executor pods. Left out, tasks run inside the driver pod."""
+    external_driver: ExternalDriver | None = None
+    """A driver that runs elsewhere. No pods are made."""
+    spark_conf: SparkConf = Field(default_factory=dict, max_length=1024)
+    """Spark settings for the whole application. Not applied to an externalDriver."""
+    allowed_namespaces: LabelSelector | None = None
+    """Which other namespaces may submit jobs: `{}` for all. Left out, only this one may."""
+    scheduling: Scheduling = Field(default_factory=Scheduling)
+    """How cores are shared."""
+
+    @model_validator(mode="after")
+    def _has_one_driver(self) -> Self:
+        if self.external_driver and self.executors:
+            raise ValueError(EXTERNAL)
+        return self
+
+
+class UserShare(Record):
+    """What one user with unfinished jobs has, and is due."""
+
+    name: str
+    """The user."""
+    weight: float = 1
+    """The user's weight."""
+    running_jobs: int = 0
+    """Jobs that the driver has."""
+    queued_jobs: int = 0
+    """Jobs that wait in the queue."""
+    running_tasks: int = 0
+    """Cores held at this moment."""
+    share: float = 0
+    """The user's part of the core time used in about the last minute, from 0 to 1."""
+    fair_share: float = 0
+    """The user's weight over the weights of all users with unfinished jobs."""
+    lag_slot_seconds: float = 0
+    """Core-seconds behind the fair share since the user was last idle; negative if ahead."""
+
+
+class SharedSparkStatus(Record):
+    """The state of the driver and the queue."""
+
+    phase: Literal["Ready", "NotReady"] | None = None
+    """Ready while jobs can start, also with zero executors."""
+    reason: str | None = None
+    """Why, as one word."""
+    message: str | None = None
+    """Why, as a sentence."""
+    observed_generation: int = -1
+    """The generation of the spec that this status describes."""
+    conditions: list[Condition] = Field(default_factory=list)
+    """Ready, Reconciling and Stalled, as kstatus reads them."""
+    cores: int | None = None
+    """Live task slots."""
+    spark_version: str | None = None
+    """The driver's Spark version."""
+    running_jobs: int | None = None
+    """Jobs that the driver has."""
+    queued_jobs: int | None = None
+    """Jobs that wait in the queue."""
+    users: list[UserShare] | None = None
+    """The 50 busiest users with unfinished jobs."""
+
+
+class SharedSpark(Model):
+    """A long-running Spark application whose cores are shared fairly among users."""
+
+    api_version: Literal["uwfq.io/v1alpha1"] = "uwfq.io/v1alpha1"
+    kind: Literal["SharedSpark"] = "SharedSpark"
+    metadata: Metadata
+    spec: SharedSparkSpec = Field(default_factory=SharedSparkSpec)
+    status: SharedSparkStatus | None = None

@@ -1,0 +1,227 @@
+"""The UserJob resource: one SQL or Python job."""
+
+import hashlib
+import json
+from enum import StrEnum
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from uwfq.api import limits
+from uwfq.api.base import (
+    Condition,
+    Metadata,
+    Model,
+    Name,
+    Namespace,
+    Record,
+    Scalar,
+    SparkConf,
+    Time,
+    UserName,
+    cel,
+)
+from uwfq.api.protocol import Result
+
+Script = Annotated[str, Field(min_length=1, max_length=limits.SCRIPT_CHARACTERS)]
+ONE_LANGUAGE = "exactly one of sql and python must be set"
+PYTHON_ONLY = "args and files are for python jobs; sql takes parameters"
+YEAR = 366 * 24 * 3600
+
+
+class SharedSparkRef(Model):
+    """Names a SharedSpark."""
+
+    name: Name = "default"
+    """Its name."""
+    namespace: Namespace | None = None
+    """Its namespace. Default: the job's own."""
+
+
+class UserJobSpec(Model):
+    """What to run, and on whose share.
+
+    Changing sql, python, parameters, args, files, sparkConf or rerun starts a new run, after
+    stopping one under way. No other change runs a finished job again.
+    """
+
+    model_config = cel(
+        ("has(self.sql) != has(self.python)", ONE_LANGUAGE),
+        (
+            "!has(self.sql) || ((!has(self.args) || size(self.args) == 0)"
+            " && (!has(self.files) || size(self.files) == 0))",
+            PYTHON_ONLY,
+        ),
+    )
+
+    sql: Script | None = None
+    """Spark SQL statements, separated by semicolons. Set either this or python."""
+    python: Script | None = None
+    """A PySpark script; `spark` and `parameters` are predefined. Set either this or sql."""
+    parameters: dict[str, Scalar] = Field(default_factory=dict, max_length=256)
+    """Values for `:name` markers in sql, bound by Spark and never spliced into the text."""
+    args: list[str] = Field(default_factory=list, max_length=256)
+    """The script's `sys.argv[1:]`."""
+    files: dict[str, str] = Field(default_factory=dict, max_length=256)
+    """File name to text. The script and its UDFs can import these."""
+    user: UserName | None = None
+    """Whose share pays for the job. Default: `namespace:<namespace>`."""
+    shared_spark: SharedSparkRef | None = None
+    """Where the job runs. Default: the installation's default SharedSpark."""
+    estimated_slot_seconds: float | None = Field(default=None, gt=0, le=1e9)
+    """The job's size in core-seconds. Default: learned from the user's earlier runs."""
+    advisory_task_seconds: float | None = Field(default=None, ge=0, le=86400)
+    """How long one task should take; 0 turns partition hints off. Default: the SharedSpark's."""
+    spark_conf: SparkConf = Field(default_factory=dict, max_length=256)
+    """Spark SQL settings for this job's session only."""
+    result_rows: int = Field(default=20, ge=0, le=limits.RESULT_ROWS)
+    """How many rows of the last statement to keep in status (16 KiB at most)."""
+    backoff_limit: int = Field(default=0, ge=0, le=100)
+    """How often to try again after a failure. Raise it only for jobs that are safe to repeat."""
+    active_deadline_seconds: int | None = Field(default=None, ge=1, le=YEAR)
+    """Fail the run this long after it was submitted or resumed. Waiting time counts."""
+    ttl_seconds_after_finished: int | None = Field(default=None, ge=0, le=10 * YEAR)
+    """Delete the job this long after it ends. Leave unset under GitOps, which would rerun it."""
+    suspend: bool = False
+    """Hold the job. A running attempt is stopped, and starts from the beginning on resuming."""
+    cancel: bool = False
+    """End the run as Cancelled. Unsetting this does not run the job again."""
+    rerun: int = Field(default=0, ge=0, le=2**31 - 1)
+    """Change this number to run the same code again."""
+    depends_on: list[Name] = Field(default_factory=list, max_length=256)
+    """UserJobs of this namespace that must succeed first."""
+
+    @model_validator(mode="after")
+    def _is_runnable(self) -> Self:
+        if (self.sql is None) == (self.python is None):
+            raise ValueError(ONE_LANGUAGE)
+        if self.sql is not None and (self.args or self.files):
+            raise ValueError(PYTHON_ONLY)
+        if (size := len(self._code())) > limits.CODE_BYTES:
+            raise ValueError(
+                f"the script, parameters, args, files and sparkConf take {size} bytes together;"
+                f" the limit is {limits.CODE_BYTES}"
+            )
+        return self
+
+    def run_hash(self) -> str:
+        """Identifies a run. It is stored in status: were it to change, every job would rerun."""
+        return hashlib.sha256(self._code()).hexdigest()[:20]
+
+    def _code(self) -> bytes:
+        code: list[Any] = [self.sql, self.python, self.parameters, self.args, self.files]
+        text = json.dumps([*code, self.spark_conf, self.rerun], sort_keys=True, ensure_ascii=False)
+        return text.encode(errors="surrogatepass")
+
+
+class Phase(StrEnum):
+    """Where a job is in its life."""
+
+    PENDING = "Pending"
+    QUEUED = "Queued"
+    RUNNING = "Running"
+    SUSPENDED = "Suspended"
+    SUCCEEDED = "Succeeded"
+    FAILED = "Failed"
+    CANCELLED = "Cancelled"
+
+
+FINISHED = frozenset({Phase.SUCCEEDED, Phase.FAILED, Phase.CANCELLED})
+
+
+class Progress(Record):
+    """How far the running attempt has come."""
+
+    running_tasks: int = 0
+    """Tasks that hold a core."""
+    pending_tasks: int = 0
+    """Tasks that wait for a core."""
+    completed_tasks: int = 0
+    """Tasks that have ended."""
+
+
+class UserJobStatus(Record):
+    """The state of the job's latest run."""
+
+    phase: Phase | None = None
+    """Pending, Queued, Running, Suspended, Succeeded, Failed or Cancelled."""
+    reason: str | None = None
+    """Why the job is in this phase, as one word."""
+    message: str | None = None
+    """Why the job is in this phase, as a sentence."""
+    observed_generation: int = -1
+    """The generation of the spec that this status describes."""
+    conditions: list[Condition] = Field(default_factory=list)
+    """Ready, Reconciling and Stalled (kstatus); Complete and Failed (as for a batch/v1 Job)."""
+    user: str | None = None
+    """Whose share pays."""
+    shared_spark: str | None = None
+    """Where the job runs, as namespace/name."""
+    run_hash: str | None = None
+    """Identifies the code of this run."""
+    attempts: int | None = None
+    """Attempts started in this run."""
+    failures: int | None = None
+    """Attempts that count against backoffLimit."""
+    attempt_id: str | None = None
+    """The latest attempt, recorded here before the driver gets it."""
+    driver_boot_id: str | None = None
+    """The driver process that was given the latest attempt."""
+    dependencies_met: list[str] | None = None
+    """The jobs in dependsOn that were seen to succeed, so that they may be deleted."""
+    submit_time: Time | None = None
+    """When the run was submitted or resumed. activeDeadlineSeconds counts from here."""
+    queued_time: Time | None = None
+    """When the job joined the queue."""
+    retry_time: Time | None = None
+    """When the back-off after a failed attempt ends."""
+    start_time: Time | None = None
+    """When the latest attempt started."""
+    completion_time: Time | None = None
+    """When the run ended."""
+    duration: str | None = None
+    """How long the latest attempt ran."""
+    queue_position: int | None = None
+    """While waiting: the place among the SharedSpark's waiting jobs, from 1."""
+    estimated_finish_time: Time | None = None
+    """When the job should end, if estimates hold and no more urgent job arrives."""
+    progress: Progress | None = None
+    """While running: task counts."""
+    estimated_slot_seconds: float | None = None
+    """The size that the job was scheduled with, in core-seconds."""
+    estimate_source: str | None = None
+    """Where that size came from: Declared, History or Default."""
+    slot_seconds: float | None = None
+    """Core-seconds that the latest attempt used, as measured by Spark."""
+    virtual_deadline: float | None = None
+    """The job's global virtual deadline. Earlier deadlines get cores first."""
+    partitions: int | None = None
+    """The partition hint given for scans."""
+    shuffle_partitions: int | None = None
+    """The partition hint given for shuffles."""
+    result: Result | None = None
+    """The first rows of the last statement."""
+    log_tail: str | None = None
+    """The last 4 KiB that the job printed, its traceback included."""
+    log_bytes: int | None = None
+    """How many bytes the latest attempt printed in all."""
+
+
+class UserJob(Model):
+    """A SQL or Python job that runs on a SharedSpark, on one user's share."""
+
+    api_version: Literal["uwfq.io/v1alpha1"] = "uwfq.io/v1alpha1"
+    kind: Literal["UserJob"] = "UserJob"
+    metadata: Metadata
+    spec: UserJobSpec
+    status: UserJobStatus | None = None
+
+    @property
+    def user(self) -> str:
+        """Whose share pays."""
+        return self.spec.user or default_user(self.metadata.namespace)
+
+
+def default_user(namespace: str) -> str:
+    """The user of a job that names none."""
+    return f"namespace:{namespace}"

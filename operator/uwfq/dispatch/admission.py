@@ -1,0 +1,54 @@
+"""Which waiting jobs to hand to the driver now.
+
+Spark gives each free core to the most urgent running job, so admitting a job never harms a more
+urgent one. A job is admitted unless the jobs ahead of it in the order already have a task on
+every core and one more waiting for each. The second wave hides the time that a job takes to
+plan. Running jobs behind it do not count, and neither does a job that has no tasks.
+"""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from uwfq.dispatch.queue import Entry, Queue
+from uwfq.dispatch.run import Run
+
+WAVES = 2
+# A job is expected to use one core for each so many core-seconds of its size.
+SECONDS_PER_EXPECTED_TASK = 0.25
+FEWEST_EXPECTED_TASKS = 0.5
+# maxRunningJobs may be passed, by this factor, for jobs that other users' jobs would lock out.
+OVERDRAFT = 2
+
+
+def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, float]]:
+    """The jobs to start and the tasks expected of each, given the running ones in order."""
+    scheduler, limit = queue.scheduler, queue.scheduling.max_running_jobs
+    cores = max(queue.cores, 1)  # with no executors, waiting tasks are what wakes them
+    held = Counter(run.entry.user for run in ranked)
+    behind = Counter(held)
+    total, passed, demand = len(ranked), 0, 0.0
+    refused: set[str] = set()
+    for uid in scheduler.order(skip=refused.__contains__):
+        entry = queue.entries[uid]
+        if entry.running:
+            continue
+        key, user = scheduler.key(uid), entry.user
+        while passed < len(ranked) and scheduler.key(ranked[passed].entry.job.uid) < key:
+            demand += ranked[passed].demand(now)
+            behind[ranked[passed].entry.user] -= 1
+            passed += 1
+        enough = demand >= WAVES * cores and not queue.scheduling.policy.native
+        if enough or total >= OVERDRAFT * limit:
+            return
+        others_behind = len(ranked) - passed - behind[user]
+        equal_part = max(1, limit // len(held | Counter([user]))) if total >= limit else limit
+        has_room = total - others_behind < limit or held[user] < equal_part
+        if not has_room or held[user] >= (queue.settings(user).max_running_jobs or limit):
+            refused.add(user)
+            continue
+        wanted = queue.estimate(entry).slot_seconds / SECONDS_PER_EXPECTED_TASK
+        expected = max(FEWEST_EXPECTED_TASKS, min(wanted, cores))
+        yield entry, expected
+        demand += expected
+        held[user] += 1
+        total += 1

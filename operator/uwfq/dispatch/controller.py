@@ -1,0 +1,280 @@
+"""Brings every job in line with its spec, and hands those that may run to their dispatcher."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Sequence
+
+from uwfq.api.base import parse_time
+from uwfq.api.reasons import Reason
+from uwfq.api.userjob import Phase, UserJob, UserJobStatus
+from uwfq.dispatch import lifecycle
+from uwfq.dispatch.dependencies import Dependencies
+from uwfq.dispatch.dispatcher import Dispatcher
+from uwfq.dispatch.job import Job, Store
+from uwfq.dispatch.lifecycle import Event, Step
+from uwfq.dispatch.observer import Observer
+from uwfq.dispatch.queue import State
+from uwfq.dispatch.timers import Timers
+
+logger = logging.getLogger(__name__)
+
+# Changes wake the loop at once. This tick is for what time alone changes, such as planning ending.
+BUSY_TICK = 0.1
+
+
+class Controller:
+    """All jobs, across SharedSparks. Inputs only mark jobs; `cycle` does the work."""
+
+    def __init__(
+        self,
+        store: Store,
+        default_spark: str,
+        *,
+        allowed: Callable[[str, str], bool | None] = lambda spark, namespace: True,
+        observers: Sequence[Observer] = (),
+        closed_world: bool = False,
+        clock: Callable[[], float] = time.time,
+    ) -> None:
+        """`allowed(spark, namespace)` may answer None for "not known yet"; then call `review_all`.
+
+        With `closed_world` nobody can mend a broken dependency later, so it fails the job.
+        """
+        self.jobs: dict[str, Job] = {}
+        self.dispatchers: dict[str, Dispatcher] = {}
+        self.opening: set[str] = set()
+        """SharedSparks that exist, but have no dispatcher yet."""
+        self.clock, self.observers = clock, observers
+        self._store, self._default_spark = store, default_spark
+        self._allowed, self._closed_world = allowed, closed_world
+        self._dependencies = Dependencies()
+        self._timers = Timers()
+        self._marked: dict[Job, None] = {}
+        self._deferred: dict[Job, None] = {}
+        self._changed: set[Job] = set()
+        self._wake = asyncio.Event()
+
+    def apply(self, source: UserJob, invalid: str | None = None) -> Job:
+        """Takes in a new object, or the new spec of a known one. Its metadata needs a uid."""
+        meta = source.metadata
+        assert meta.uid
+        if job := self.jobs.get(meta.uid):
+            self._dependencies.remove(job)
+        else:
+            created = meta.creation_timestamp
+            job = self.jobs[meta.uid] = Job(
+                meta.uid,
+                meta.namespace,
+                meta.name,
+                parse_time(created) if created else self.clock(),
+                source.status or UserJobStatus(),
+            )
+        job.update(source, self._default_spark, invalid)
+        self._dependencies.add(job)
+        self.review(job, *self._dependencies.dependents(job))
+        return job
+
+    def remove(self, uid: str) -> None:
+        """Forgets a deleted object, and stops its work."""
+        if (job := self.jobs.pop(uid, None)) is None:
+            return
+        job.deleted = True
+        self._changed.discard(job)
+        self._timers.set(uid, None)
+        self._dependencies.remove(job)
+        if job.dispatcher and job.running:
+            job.dispatcher.stop(job, (Event.CANCEL, Reason.CANCELLED, "the job was deleted"))
+        elif job.dispatcher:
+            job.dispatcher.withdraw(job)
+        self.stored(job, None)
+        self.review(*self._dependencies.dependents(job))
+
+    def named(self, key: str) -> Job | None:
+        return self._dependencies.named(key)
+
+    def stored(self, job: Job, running_attempt: str | None) -> None:
+        """A status is stored, in which this attempt, or none, is running."""
+        if running_attempt and job.dispatcher:
+            job.dispatcher.recorded(running_attempt)
+            self._wake.set()
+        for dispatcher, attempt_id in list(job.unstored):
+            if attempt_id != running_attempt:
+                job.unstored.remove((dispatcher, attempt_id))
+                dispatcher.release(attempt_id)
+
+    def open(self, dispatcher: Dispatcher, state: State) -> None:
+        """Adds a SharedSpark, with the jobs that its queue held before."""
+        name = dispatcher.name
+        held = [
+            job
+            for job in self.jobs.values()
+            if job.status.shared_spark == name
+            and not (job.finished or job.dispatcher)
+            and (job.running or job.status.queued_time)
+        ]
+        dispatcher.restore(state, sorted(held, key=lambda job: job.status.queued_time or ""))
+        self.dispatchers[name] = dispatcher
+        self.opening.discard(name)
+        self.review_all()
+
+    def close(self, name: str) -> None:
+        """Removes a SharedSpark. Its running jobs are lost; the others wait for a new one."""
+        self.opening.discard(name)
+        if dispatcher := self.dispatchers.pop(name, None):
+            dispatcher.lose("the SharedSpark was deleted")
+            for entry in list(dispatcher.queue.entries.values()):
+                dispatcher.withdraw(entry.job)
+        self.review_all()
+
+    def review(self, *jobs: Job) -> None:
+        """Has the next cycle look at these jobs, and makes it come soon."""
+        self._marked.update(dict.fromkeys(jobs))
+        self._wake.set()
+
+    def review_all(self) -> None:
+        deferred, self._deferred = self._deferred, {}
+        self.review(*deferred, *(job for job in self.jobs.values() if not job.finished))
+
+    def move(self, job: Job, step: Step, when: float | None = None) -> None:
+        before = job.status.phase, job.status.reason, job.status.message
+        lifecycle.move(job, step, self.clock() if when is None else when)
+        after = job.status.phase, job.status.reason, job.status.message
+        if after != before:
+            self._changed.add(job)
+        if after[:2] != before[:2]:
+            self.review(*self._dependencies.dependents(job))
+            for observer in self.observers:
+                observer.moved(job, step[0])
+
+    def publish(self, job: Job, *, urgent: bool) -> None:
+        self._changed.discard(job)
+        job.published = self.clock()
+        self._store.save(job, urgent=urgent)
+
+    async def run(self) -> None:
+        while True:
+            self.cycle()
+            busy = any(dispatcher.queue.entries for dispatcher in self.dispatchers.values())
+            alarm = self._timers.next()
+            delay = min(BUSY_TICK if busy else 60, alarm - self.clock() if alarm else 60)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(delay):
+                    await self._wake.wait()
+
+    def cycle(self) -> None:
+        self._wake.clear()
+        self._marked.update((self.jobs[uid], None) for uid in self._timers.pop_due(self.clock()))
+        while self._marked:
+            marked, self._marked = self._marked, {}
+            for job in sorted(marked, key=lambda job: job.created):
+                try:
+                    self._reconcile(job)
+                except Exception:
+                    logger.exception("%s cannot be handled, and is left as it is", job.key)
+        for dispatcher in self.dispatchers.values():
+            if dispatcher.queue.entries:
+                dispatcher.cycle(self.clock())
+
+    def _reconcile(self, job: Job) -> None:
+        if job.deleted:
+            return
+        if not self._can_judge(job):
+            self._deferred[job] = None
+            return
+        now, met = self.clock(), job.status.dependencies_met
+        if job.running:
+            self._supervise(job, now)
+        if not job.running:
+            self._advance(job, now)
+        status = job.status
+        if status.observed_generation != job.generation or status.dependencies_met != met:
+            status.observed_generation = job.generation
+            self._changed.add(job)
+        if job in self._changed and job.dispatcher and not job.running:
+            self._changed.discard(job)
+            job.dispatcher.outlook.announce(job, now)
+        elif job in self._changed:
+            self.publish(job, urgent=status.phase != Phase.PENDING or bool(job.unstored))
+        alarms = [lifecycle.active_deadline(job), lifecycle.back_off_end(job)]
+        if (expiry := lifecycle.expiry(job)) is not None and expiry <= now:
+            self._store.delete(job)
+        future = [alarm for alarm in (*alarms, expiry) if alarm is not None and alarm > now]
+        self._timers.set(job.uid, min(future, default=None))
+
+    def _can_judge(self, job: Job) -> bool:
+        """False for the moment that facts are being fetched: no status beats a wrong one."""
+        if job.dispatcher:
+            return job.dispatcher.known
+        name = job.status.shared_spark if job.running else job.spark
+        dispatcher = self.dispatchers.get(name or "")
+        if name in self.opening or (dispatcher and not dispatcher.known):
+            return False
+        settled = job.finished and not job.outdated
+        return settled or self._allowed(job.spark, job.namespace) is not None
+
+    def _supervise(self, job: Job, now: float) -> None:
+        if job.dispatcher is None:
+            message = f"SharedSpark {job.status.shared_spark} was deleted while the job ran"
+            self.move(job, lifecycle.after_failure(job, Reason.DRIVER_LOST, message, now))
+        elif why := lifecycle.interruption(job, now):
+            job.dispatcher.stop(job, why)
+            self.move(job, (Event.STOP, Reason.STOPPING, f"stopping: {why[2]}"))
+        elif job.status.reason == Reason.RUNNING:
+            message = job.dispatcher.describe(job, started=True)
+            if message != job.status.message:
+                job.status.message = message
+                self._changed.add(job)
+
+    def _advance(self, job: Job, now: float) -> None:
+        """Takes a job that is not running as far as it can go."""
+        if job.outdated:
+            self._withdraw(job)
+            self.move(job, (Event.NEW_RUN, Reason.QUEUED, ""))
+        if job.finished:
+            return
+        if job.status.phase == Phase.SUSPENDED and not job.spec.suspend:
+            self.move(job, (Event.RESUME, Reason.QUEUED, ""))
+        if (job.status.user, job.status.shared_spark) != (job.user, job.spark):
+            self._withdraw(job)
+            job.status.user, job.status.shared_spark = job.user, job.spark
+        if step := lifecycle.interruption(job, now) or self._obstacle(job, now):
+            self._withdraw(job)
+            self.move(job, step)
+            return
+        dispatcher = self.dispatchers[job.spark]
+        entry = dispatcher.queue.entries.get(job.uid)
+        if entry and entry.declared != job.spec.estimated_slot_seconds:
+            dispatcher.withdraw(job)
+        if job.dispatcher is None:
+            job.status.retry_time = None
+            dispatcher.enqueue(job)
+        if dispatcher.problem:
+            message = f"SharedSpark {job.spark} is not ready: {dispatcher.problem}"
+            self.move(job, (Event.WAIT, Reason.SHARED_SPARK_NOT_READY, message))
+        else:
+            self.move(job, (Event.ENQUEUE, Reason.QUEUED, dispatcher.describe(job, started=False)))
+
+    def _obstacle(self, job: Job, now: float) -> Step | None:
+        """What keeps a job out of the queue."""
+        if (lifecycle.back_off_end(job) or 0) > now:
+            return Event.WAIT, Reason.BACK_OFF, job.status.message or ""
+        if problem := self._dependencies.check(job):
+            final = self._closed_world and problem[0] is not Reason.WAITING_FOR_DEPENDENCY
+            return Event.FAIL if final else Event.WAIT, *problem
+        if (dispatcher := self.dispatchers.get(job.spark)) is None:
+            message = f"SharedSpark {job.spark} does not exist, or this operator does not watch it"
+            return Event.WAIT, Reason.SHARED_SPARK_NOT_FOUND, message
+        if self._allowed(job.spark, job.namespace) is False:
+            message = f"allowedNamespaces of SharedSpark {job.spark} leaves out {job.namespace}"
+            return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
+        most = dispatcher.queue.settings(job.user).max_queued_jobs
+        if job.dispatcher is None and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
+            message = f"{job.user} already has maxQueuedJobs ({most}) jobs waiting on {job.spark}"
+            return Event.FAIL, Reason.QUEUE_FULL, message
+        return None
+
+    def _withdraw(self, job: Job) -> None:
+        if job.dispatcher:
+            job.dispatcher.withdraw(job)
+        job.status.queued_time = None

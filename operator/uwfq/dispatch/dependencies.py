@@ -1,0 +1,87 @@
+"""`dependsOn`: which jobs wait for which, and why one cannot go on."""
+
+from collections import defaultdict, deque
+
+from uwfq.api.reasons import Reason
+from uwfq.api.userjob import Phase
+from uwfq.dispatch.job import Job
+
+_DEAD_ENDS = (Reason.DEPENDENCY_FAILED, Reason.DEPENDENCY_CYCLE)
+
+
+class Dependencies:
+    """An index of jobs by name, and by the names that they depend on."""
+
+    def __init__(self) -> None:
+        self._named: dict[str, Job] = {}
+        self._dependents: dict[str, dict[Job, None]] = defaultdict(dict)
+
+    def add(self, job: Job) -> None:
+        self._named[job.key] = job
+        for name in job.spec.depends_on:
+            self._dependents[f"{job.namespace}/{name}"][job] = None
+
+    def remove(self, job: Job) -> None:
+        if self._named.get(job.key) is job:
+            del self._named[job.key]
+        for key in {f"{job.namespace}/{name}" for name in job.spec.depends_on}:
+            del self._dependents[key][job]
+            if not self._dependents[key]:
+                del self._dependents[key]
+
+    def named(self, key: str) -> Job | None:
+        return self._named.get(key)
+
+    def dependents(self, job: Job) -> list[Job]:
+        return list(self._dependents.get(job.key, ()))
+
+    def check(self, job: Job) -> tuple[Reason, str] | None:
+        """Notes in status which dependencies have succeeded. Returns the worst obstacle."""
+        if not job.spec.depends_on:
+            job.status.dependencies_met = None
+            return None
+        found = {name: self.named(f"{job.namespace}/{name}") for name in job.spec.depends_on}
+        earlier = job.status.dependencies_met or ()
+        met = [name for name, other in found.items() if _met(other, name in earlier)]
+        job.status.dependencies_met = met or None
+        unmet = {name: other for name, other in found.items() if name not in met}
+        if unmet and (cycle := self._cycle(job)):
+            return Reason.DEPENDENCY_CYCLE, f"dependsOn is circular: {' -> '.join(cycle)}"
+        for name, other in unmet.items():
+            if other is None or other.outdated:
+                continue
+            if other.finished or other.status.reason in _DEAD_ENDS:
+                state = f"{other.status.phase} ({other.status.reason})"
+                return Reason.DEPENDENCY_FAILED, f"depends on {name}, which is {state}"
+        if missing := [name for name, other in unmet.items() if other is None]:
+            message = f"depends on {', '.join(missing)}: no such UserJob in {job.namespace}"
+            return Reason.DEPENDENCY_NOT_FOUND, message
+        if unmet:
+            return Reason.WAITING_FOR_DEPENDENCY, f"waiting for {', '.join(unmet)} to succeed"
+        return None
+
+    def _cycle(self, job: Job) -> list[str] | None:
+        """The shortest way from a job back to itself through jobs that have yet to run."""
+        if job.key not in self._dependents:
+            return None
+        reached_from: dict[Job, Job] = {}
+        frontier = deque([job])
+        while frontier and job not in reached_from:
+            current = frontier.popleft()
+            for name in current.spec.depends_on:
+                other = self.named(f"{job.namespace}/{name}")
+                if other and other not in reached_from and not (other.running or _met(other)):
+                    reached_from[other] = current
+                    frontier.append(other)
+        if job not in reached_from:
+            return None
+        path = [job, reached_from[job]]
+        while path[-1] is not job:
+            path.append(reached_from[path[-1]])
+        return [step.name for step in reversed(path)]
+
+
+def _met(dependency: Job | None, met_earlier: bool = False) -> bool:
+    if dependency is None:
+        return met_earlier
+    return dependency.status.phase == Phase.SUCCEEDED and not dependency.outdated

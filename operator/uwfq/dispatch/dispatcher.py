@@ -1,0 +1,278 @@
+"""Runs one SharedSpark's queue on its driver.
+
+No job is lost or repeated, whenever the operator dies, because of two orderings:
+
+- An attempt is stored on its object before the driver gets it, and the driver runs an attempt id
+  at most once. So a successor may send again whatever it finds recorded.
+- The driver keeps an outcome until it is told that the outcome is stored.
+"""
+
+import logging
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+from uwfq.api import limits
+from uwfq.api.base import format_time
+from uwfq.api.protocol import Attempt, AttemptState, Changes, Outcome, Sharing
+from uwfq.api.reasons import Reason
+from uwfq.api.sharedspark import Scheduling
+from uwfq.dispatch.admission import admit
+from uwfq.dispatch.job import Job
+from uwfq.dispatch.lifecycle import Event, Step
+from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.observer import Observer
+from uwfq.dispatch.outlook import Outlook
+from uwfq.dispatch.queue import Entry, Queue, State
+from uwfq.dispatch.run import Run
+from uwfq_core import Policy, hints
+
+logger = logging.getLogger(__name__)
+
+_NO_ANSWER_YET = "the driver has not answered yet"
+_SHARING = {Policy.FAIR: Sharing.JOB_FAIR, Policy.UJF: Sharing.USER_FAIR}
+
+
+class Owner(Protocol):
+    """What a dispatcher needs of the controller."""
+
+    clock: Callable[[], float]
+    observers: Sequence[Observer]
+
+    def move(self, job: Job, step: Step, when: float | None = None) -> None: ...
+
+    def review(self, *jobs: Job) -> None: ...
+
+    def review_all(self) -> None: ...
+
+    def publish(self, job: Job, *, urgent: bool) -> None: ...
+
+
+class Dispatcher:
+    """The queue and the running attempts of one SharedSpark. It does no I/O itself."""
+
+    def __init__(self, name: str, scheduling: Scheduling, owner: Owner) -> None:
+        self.name = name
+        self.queue = Queue(scheduling, owner.clock())
+        self.outbox = Outbox()
+        self.outlook = Outlook(self.queue)
+        self.runs: dict[str, Run] = {}
+        """By the job's uid."""
+        self.spark_version: str | None = None
+        self.planned_cores = 1
+        """The core count for partition hints while there are no executors."""
+        self.hold: str | None = None
+        """Why no job may start, although the driver may answer."""
+        self.notice = ""
+        """What slows all jobs down without stopping them, such as executors that cannot start."""
+        self.unreachable: str | None = _NO_ANSWER_YET
+        self._owner = owner
+        self._attempts: dict[str, Run] = {}
+        self._unstored: set[str] = set()
+
+    @property
+    def problem(self) -> str | None:
+        """Why no job can start, if so."""
+        return self.hold or self.unreachable
+
+    @property
+    def known(self) -> bool:
+        """Whether the driver has been found ready, or not ready, at least once."""
+        return self.problem != _NO_ANSWER_YET
+
+    @property
+    def busy(self) -> bool:
+        """Whether restarting the driver now would lose work or an outcome."""
+        return bool(self.runs or self._unstored)
+
+    def cycle(self, now: float) -> None:
+        """One round of scheduling."""
+        self.queue.scheduler.advance(now)
+        ranked = self._ranked()
+        if not self.problem and (admitted := list(admit(self.queue, ranked, now))):
+            for entry, expected_tasks in admitted:
+                self._begin(entry, expected_tasks, now)
+            ranked = self._ranked()
+        for run in ranked:
+            if run.recorded and not run.sent and not run.stop and not self.unreachable:
+                run.sent = True
+                self.outbox.start(run.attempt)
+        self.outbox.rank([run.attempt.id for run in ranked if run.sent])
+        for job in self.outlook.refresh(self._owner.clock):
+            self._owner.publish(job, urgent=job.running)
+
+    def describe(self, job: Job, *, started: bool) -> str:
+        """The message of a job that is in the queue and has nothing against it."""
+        text = f"attempt {job.status.attempts} runs" if started else "waiting for its turn"
+        return f"{text} on {self.name}" + (f"; {self.notice}" if self.notice else "")
+
+    def restore(self, state: State, jobs: list[Job]) -> None:
+        """Takes over the jobs that an earlier operator had queued or started."""
+        now = self._owner.clock()
+        self.queue.restore(state, jobs, now)
+        for entry in self.queue.entries.values():
+            job = entry.job
+            self._entered(entry, now)
+            if job.running:
+                # If the spec has changed since, the attempt is stopped before a cycle sends it.
+                run = self._track(entry, now)
+                run.recorded = run.adopted = True
+
+    def enqueue(self, job: Job) -> None:
+        now = self._owner.clock()
+        self._entered(self.queue.add(job, now), now)
+
+    def withdraw(self, job: Job) -> None:
+        """Takes a waiting job out of the queue."""
+        self._leave(self.queue.entries[job.uid], succeeded=False)
+        job.status.queued_time = job.status.virtual_deadline = None
+
+    def stop(self, job: Job, why: Step) -> None:
+        """Stops a running job, which takes the step `why` once its attempt has ended."""
+        run = self.runs[job.uid]
+        if run.stop is None:
+            self.outbox.cancel(run.attempt.id)
+        run.stop = why
+
+    def recorded(self, attempt_id: str) -> None:
+        """The job's stored status names this attempt as running."""
+        if run := self._attempts.get(attempt_id):
+            run.recorded = True
+
+    def release(self, attempt_id: str) -> None:
+        """The outcome of an attempt is stored, or wanted no more."""
+        self._unstored.discard(attempt_id)
+        self.outbox.forget(attempt_id)
+
+    def set_hold(self, hold: str | None, notice: str = "") -> None:
+        if notice != self.notice:
+            self.notice = notice
+            self._owner.review_all()
+        self._set_problem(hold, self.unreachable)
+
+    def on_unreachable(self, problem: str) -> None:
+        if problem != self.unreachable:
+            logger.warning("%s: %s", self.name, problem)
+        self.queue.set_cores(0, self._owner.clock())
+        self._set_problem(self.hold, problem)
+
+    def on_changes(self, changes: Changes, *, complete: bool) -> None:
+        now = self._owner.clock()
+        self.spark_version = changes.spark_version
+        self.queue.set_cores(changes.cores, now)
+        if changes.boot_id != self.outbox.boot_id:
+            logger.info("%s: connected to driver %s", self.name, changes.boot_id)
+            self.outbox.reset(changes.boot_id)
+            self.lose("the driver restarted", but_boot=changes.boot_id)
+            for stopping in (run for run in self.runs.values() if run.stop):
+                self.outbox.cancel(stopping.attempt.id)
+        for state in changes.attempts:
+            if run := self._attempts.get(state.id):
+                run.sent = True
+                self._update(run, state, now)
+            elif state.outcome is None:
+                self.outbox.cancel(state.id)  # its job was deleted while no operator ran
+            elif state.id not in self._unstored:
+                self.outbox.forget(state.id)
+        self._set_problem(self.hold, None)
+        self._owner.review()
+
+    def lose(self, why: str, but_boot: str | None = None) -> None:
+        """Ends the attempts of a driver process that is gone."""
+        now = self._owner.clock()
+        for run in [run for run in self.runs.values() if run.boot_id != but_boot]:
+            self.outbox.cancel(run.attempt.id)  # in case it was only out of reach
+            message = f"{why} while the job ran; it may have written part or all of its output"
+            lost = {"outcome": Outcome.FAILED, "reason": Reason.DRIVER_LOST, "message": message}
+            self._update(run, run.state.model_copy(update=lost), now)
+
+    def _ranked(self) -> list[Run]:
+        key = self.queue.scheduler.key
+        return [self.runs[uid] for uid in sorted(self.runs, key=key)]
+
+    def _begin(self, entry: Entry, expected_tasks: float, now: float) -> None:
+        job, status = entry.job, entry.job.status
+        advisory = job.spec.advisory_task_seconds
+        status.partitions, status.shuffle_partitions = hints(
+            self.queue.show_estimate(entry),
+            self.queue.scheduling.advisory_task_seconds if advisory is None else advisory,
+            self.queue.cores or self.planned_cores,
+            limits.PARTITIONS,
+        )
+        status.attempts = (status.attempts or 0) + 1
+        status.attempt_id, status.driver_boot_id = uuid.uuid4().hex, self.outbox.boot_id
+        status.start_time = format_time(now)
+        status.slot_seconds = status.duration = status.log_tail = status.log_bytes = None
+        self.queue.start(entry, now)
+        self._track(entry, now).expected_tasks = expected_tasks
+        self._owner.move(job, (Event.START, Reason.RUNNING, self.describe(job, started=True)))
+        self._owner.publish(job, urgent=True)
+
+    def _track(self, entry: Entry, now: float) -> Run:
+        job, spec, status = entry.job, entry.job.spec, entry.job.status
+        attempt = Attempt(
+            id=status.attempt_id or job.uid,
+            name=job.key,
+            user=entry.user,
+            sql=spec.sql,
+            python=spec.python,
+            parameters=spec.parameters,
+            args=spec.args,
+            files=spec.files,
+            spark_conf=spec.spark_conf,
+            result_rows=spec.result_rows,
+            scan_partitions=status.partitions,
+            shuffle_partitions=status.shuffle_partitions,
+            sharing=_SHARING.get(self.queue.scheduling.policy, Sharing.RANKED),
+            weight=self.queue.settings(entry.user).weight,
+        )
+        run = Run(entry, attempt, status.driver_boot_id or "", now)
+        self.runs[job.uid] = self._attempts[attempt.id] = run
+        return run
+
+    def _update(self, run: Run, state: AttemptState, now: float) -> None:
+        entry, account = run.entry, self.queue.accounts[run.entry.user]
+        if state.outcome:
+            state.running_tasks = state.pending_tasks = 0
+        account.running_tasks += state.running_tasks - run.state.running_tasks
+        account.pending_tasks += state.pending_tasks - run.state.pending_tasks
+        run.state = state
+        self.queue.observe(entry, state.slot_seconds, now)
+        run.show(now)
+        if state.outcome:
+            self._end(run, now)
+
+    def _end(self, run: Run, now: float) -> None:
+        entry, job, state = run.entry, run.entry.job, run.state
+        del self.runs[job.uid], self._attempts[state.id]
+        succeeded = state.outcome is Outcome.SUCCEEDED
+        if succeeded:
+            sizes = (entry.declared, state.slot_seconds, state.shuffle_seconds)
+            self.queue.estimator.record(entry.user, entry.fingerprint, *sizes)
+        entry.used = state.slot_seconds
+        self._leave(entry, succeeded)
+        if job.deleted:
+            self.outbox.forget(state.id)
+            return
+        self._unstored.add(state.id)
+        job.unstored.append((self, state.id))
+        self._owner.move(job, run.verdict(now), run.end_time(now))
+        self._owner.review(job)
+
+    def _entered(self, entry: Entry, now: float) -> None:
+        entry.job.dispatcher = self
+        for observer in self._owner.observers:
+            observer.entered(self, entry, now)
+
+    def _leave(self, entry: Entry, succeeded: bool) -> None:
+        now, job = self._owner.clock(), entry.job
+        self.queue.remove(entry, entry.used, now)
+        job.dispatcher = job.position = job.finish_estimate = None
+        for observer in self._owner.observers:
+            observer.left(self, entry, succeeded, now)
+
+    def _set_problem(self, hold: str | None, unreachable: str | None) -> None:
+        before = self.problem
+        self.hold, self.unreachable = hold, unreachable
+        if self.problem != before:
+            self._owner.review_all()

@@ -1,0 +1,206 @@
+"""The HTTP connection to one driver: one loop listens for changes, another sends commands."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+from typing import Protocol
+
+import aiohttp
+from pydantic import ValidationError
+
+from uwfq.api import protocol
+from uwfq.api.protocol import Attempt, Changes, Commands
+
+logger = logging.getLogger(__name__)
+
+POLL_SECONDS = 10
+RETRY_SECONDS = 0.5
+STARTS_PER_BATCH = 16
+
+
+class Listener(Protocol):
+    """What a link reports to."""
+
+    def on_changes(self, changes: Changes, *, complete: bool) -> None: ...
+
+    def on_unreachable(self, problem: str) -> None: ...
+
+
+class Outbox:
+    """Commands that the driver has yet to confirm. All of them are safe to send twice."""
+
+    def __init__(self) -> None:
+        self.filled = asyncio.Event()
+        self.reset("")
+
+    def reset(self, boot_id: str) -> None:
+        """Drops what was meant for an earlier driver process."""
+        self.boot_id = boot_id
+        self._start: dict[str, Attempt] = {}
+        self._cancel: set[str] = set()
+        self._forget: set[str] = set()
+        self._order: list[str] = []
+        self._confirmed_order: list[str] = []
+
+    def start(self, attempt: Attempt) -> None:
+        self._start[attempt.id] = attempt
+        self.filled.set()
+
+    def cancel(self, attempt_id: str) -> None:
+        self._start.pop(attempt_id, None)
+        self._cancel.add(attempt_id)
+        self.filled.set()
+
+    def forget(self, attempt_id: str) -> None:
+        self._forget.add(attempt_id)
+        self.filled.set()
+
+    def rank(self, order: list[str]) -> None:
+        self._order = order
+        if self._reordered():
+            self.filled.set()
+
+    def batch(self, term: int) -> Commands | None:
+        if not (self._start or self._cancel or self._forget or self._reordered()):
+            return None
+        return Commands(
+            boot_id=self.boot_id,
+            term=term,
+            start=list(self._start.values())[:STARTS_PER_BATCH],
+            cancel=list(self._cancel),
+            forget=list(self._forget),
+            order=self._order,
+        )
+
+    def confirm(self, batch: Commands) -> None:
+        if batch.boot_id == self.boot_id:
+            for attempt in batch.start:
+                self._start.pop(attempt.id, None)
+            self._cancel.difference_update(batch.cancel)
+            self._forget.difference_update(batch.forget)
+            self._confirmed_order = batch.order or []
+
+    def _reordered(self) -> bool:
+        """Whether the order differs from the driver's by more than attempts that have ended."""
+        live = set(self._order)
+        return self._order != [attempt for attempt in self._confirmed_order if attempt in live]
+
+
+class _Refusal(Exception):
+    """An answer other than success."""
+
+
+_PROBLEMS = {
+    401: "the driver refuses the token",
+    protocol.STALE_TERM: "the driver obeys another operator, which took over later",
+    protocol.OTHER_BOOT: "the driver has restarted",
+    503: "the driver is starting",
+}
+_FAILURES = (_Refusal, aiohttp.ClientError, OSError, ValidationError)
+
+
+class DriverLink:
+    """Keeps a listener and an outbox connected to a driver, for as long as `run` runs."""
+
+    def __init__(
+        self,
+        url: str,
+        token: str,
+        term: int,
+        listener: Listener,
+        outbox: Outbox,
+        may_command: Callable[[], bool] = lambda: True,
+    ) -> None:
+        self.url, self.token = url, token
+        self.refused_since: float | None = None
+        """Since when, on the monotonic clock, nothing has listened at the address."""
+        self._term, self._may_command = term, may_command
+        self._listener, self._outbox = listener, outbox
+
+    async def run(self) -> None:
+        async with self._session() as session, asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._listen(session))
+            tasks.create_task(self._send(session))
+
+    async def flush(self) -> None:
+        """Makes one last attempt to deliver the outbox."""
+        if (batch := self._outbox.batch(self._term)) and self._may_command():
+            try:
+                async with asyncio.timeout(5), self._session() as session:
+                    await self._post(session, batch)
+            except _FAILURES as error:
+                logger.warning("last commands for %s were lost: %s", self.url, _describe(error))
+
+    def _session(self) -> aiohttp.ClientSession:
+        return aiohttp.ClientSession(
+            headers={"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"},
+            timeout=aiohttp.ClientTimeout(total=POLL_SECONDS + 20, sock_connect=5),
+        )
+
+    async def _listen(self, session: aiohttp.ClientSession) -> None:
+        since, boot_id = 0, ""
+        while True:
+            query = {"term": self._term, "since": since, "wait": POLL_SECONDS}
+            try:
+                reply = session.get(
+                    self._at(protocol.CHANGES_PATH), params=query, allow_redirects=False
+                )
+                async with reply as response:
+                    changes = Changes.model_validate_json(await _body(response))
+            except _FAILURES as error:
+                # The driver closes idle connections, and a proxy may: ask again before worrying.
+                if since == 0:
+                    refused = isinstance(getattr(error, "os_error", None), ConnectionRefusedError)
+                    began = self.refused_since or time.monotonic()
+                    self.refused_since = began if refused else None
+                    self._listener.on_unreachable(f"{_describe(error)} ({self.url})")
+                    await asyncio.sleep(RETRY_SECONDS)
+                since = 0
+                continue
+            self.refused_since = None
+            if since and changes.boot_id != boot_id:
+                since = 0
+                continue
+            self._listener.on_changes(changes, complete=since == 0)
+            since, boot_id = changes.version, changes.boot_id
+
+    async def _send(self, session: aiohttp.ClientSession) -> None:
+        while True:
+            self._outbox.filled.clear()
+            if (batch := self._outbox.batch(self._term)) is None:
+                await self._outbox.filled.wait()
+                continue
+            try:
+                if not self._may_command():
+                    raise _Refusal("this operator is not sure that it still leads")
+                await self._post(session, batch)
+            except _FAILURES as error:
+                logger.debug("commands for %s must wait: %s", self.url, _describe(error))
+                await asyncio.sleep(RETRY_SECONDS)
+
+    async def _post(self, session: aiohttp.ClientSession, batch: Commands) -> None:
+        url, data = self._at(protocol.COMMANDS_PATH), batch.model_dump_json()
+        async with session.post(url, data=data, allow_redirects=False) as response:
+            await _body(response)
+        self._outbox.confirm(batch)
+
+    def _at(self, path: str) -> str:
+        return self.url.rstrip("/") + path
+
+
+async def _body(response: aiohttp.ClientResponse) -> bytes:
+    if response.status not in (200, 204):
+        raise _Refusal(_PROBLEMS.get(response.status, f"the driver answers {response.status}"))
+    return await response.read()
+
+
+def _describe(error: Exception) -> str:
+    """Few and fixed wordings: each change of wording is written to every waiting job."""
+    if isinstance(error, _Refusal):
+        return str(error)
+    if isinstance(error, ValidationError):
+        return "the answer is not that of a uwfq driver"
+    if isinstance(error, aiohttp.ClientSSLError):
+        return "the driver's TLS certificate is not trusted"
+    return "the driver cannot be reached"

@@ -1,0 +1,142 @@
+"""The unfinished jobs of one SharedSpark: their order, their sizes, and who has used what."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from uwfq.api.base import format_time
+from uwfq.api.sharedspark import Scheduling, UserSettings
+from uwfq.dispatch.accounts import Accounts
+from uwfq.dispatch.job import Job
+from uwfq_core import Estimate, Estimator, Scheduler, make_scheduler
+
+State = dict[str, Any]
+_DEFAULTS = UserSettings(name="default")
+
+
+@dataclass(slots=True)
+class Entry:
+    """A job as it joined the queue. Later edits of its spec do not move its bill."""
+
+    job: Job
+    user: str
+    fingerprint: str
+    declared: float | None
+    size: float
+    running: bool = False
+    used: float = 0
+
+
+class Queue:
+    """Keeps scheduler, estimator and accounts in step. A job stays in it while it runs."""
+
+    def __init__(self, scheduling: Scheduling, now: float) -> None:
+        self.scheduling = scheduling
+        self.cores = 0
+        self.entries: dict[str, Entry] = {}
+        self.accounts = Accounts()
+        self.estimator = Estimator()
+        self.scheduler = self._new_scheduler(now)
+        self.revision = 0
+        """Rises whenever `snapshot` has something new to keep."""
+        self._users: dict[str, UserSettings] = {}
+        self._last_arrival = 0.0
+        self.configure(scheduling, now)
+
+    def configure(self, scheduling: Scheduling, now: float) -> None:
+        replace = scheduling.policy != self.scheduling.policy
+        state = self.scheduler.snapshot(now) if replace else {}
+        self.scheduling = scheduling
+        if replace:
+            self.scheduler = self._new_scheduler(now)
+        self.scheduler.grace_seconds = scheduling.grace_seconds
+        earlier, self._users = self._users, {user.name: user for user in scheduling.users}
+        for user in earlier | self._users:
+            self.scheduler.set_weight(user, self.settings(user).weight, now)
+        self.accounts.set_weights({user.name: user.weight for user in scheduling.users}, now)
+        if replace:
+            self._restore_order(state, now)
+
+    def settings(self, user: str) -> UserSettings:
+        return self._users.get(user, _DEFAULTS)
+
+    def set_cores(self, cores: int, now: float) -> None:
+        if cores != self.cores:
+            self.cores = cores
+            self.scheduler.set_cores(cores, now)
+
+    def estimate(self, entry: Entry) -> Estimate:
+        """The job's size by today's history, which may know more than when it joined."""
+        return self.estimator.estimate(entry.user, entry.fingerprint, entry.declared)
+
+    def add(self, job: Job, now: float) -> Entry:
+        entry = self._enter(job, job.user, now)
+        self.scheduler.submit(job.uid, entry.user, entry.size, now)
+        # Distinct times let a restarted operator rebuild the order of arrival.
+        self._last_arrival = max(now, self._last_arrival + 2e-6)
+        job.status.queued_time = format_time(self._last_arrival)
+        self.revision += 1
+        return entry
+
+    def start(self, entry: Entry, now: float) -> None:
+        entry.running = True
+        self.accounts[entry.user].queued_slot_seconds -= entry.size
+        self.accounts.count(entry.user, now, queued=-1, running=1)
+
+    def observe(self, entry: Entry, used: float, now: float) -> None:
+        if used > entry.used:
+            self.accounts.use(entry.user, used - entry.used, now)
+            entry.used = used
+            self.scheduler.observe(entry.job.uid, used, now)
+
+    def remove(self, entry: Entry, used: float, now: float) -> None:
+        """Takes a job out, and charges its user what it used."""
+        del self.entries[entry.job.uid]
+        self.scheduler.finish(entry.job.uid, used, now)
+        if not entry.running:
+            self.accounts[entry.user].queued_slot_seconds -= entry.size
+        self.accounts.count(entry.user, now, queued=entry.running - 1, running=-entry.running)
+        self.revision += 1
+
+    def snapshot(self, now: float) -> State:
+        """What a restarted operator cannot read from the jobs themselves."""
+        return {"scheduler": self.scheduler.snapshot(now), "estimates": self.estimator.snapshot()}
+
+    def restore(self, state: State, jobs: list[Job], now: float) -> None:
+        """Fills an empty queue with the jobs that were in it, in order of arrival."""
+        if "estimates" in state:
+            self.estimator.restore(state["estimates"])
+        for job in jobs:
+            entry = self._enter(job, job.status.user or job.user, now, restored=True)
+            if job.running:
+                entry.used = job.status.slot_seconds or 0
+                self.start(entry, now)
+        self._restore_order(state.get("scheduler", {}), now)
+
+    def _enter(self, job: Job, user: str, now: float, restored: bool = False) -> Entry:
+        status = job.status
+        entry = Entry(job, user, job.fingerprint, job.spec.estimated_slot_seconds, 0)
+        if restored and status.estimated_slot_seconds is not None:
+            entry.size = status.estimated_slot_seconds
+        else:
+            entry.size = self.show_estimate(entry).slot_seconds
+        self.entries[job.uid] = entry
+        self.accounts.count(user, now, queued=1)
+        self.accounts[user].queued_slot_seconds += entry.size
+        return entry
+
+    def show_estimate(self, entry: Entry) -> Estimate:
+        """Puts today's estimate into the job's status, and returns it."""
+        estimate = self.estimate(entry)
+        entry.job.status.estimated_slot_seconds = round(estimate.slot_seconds, 3)
+        entry.job.status.estimate_source = estimate.source.value
+        return estimate
+
+    def _restore_order(self, state: State, now: float) -> None:
+        jobs = [(uid, e.user, e.size, e.used) for uid, e in self.entries.items()]
+        self.scheduler.restore(state, jobs, now)
+
+    def _new_scheduler(self, now: float) -> Scheduler:
+        scheduling = self.scheduling
+        return make_scheduler(
+            scheduling.policy, self.cores, scheduling.grace_seconds, now, metered=True
+        )

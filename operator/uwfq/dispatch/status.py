@@ -1,0 +1,41 @@
+"""A job's status as others see it."""
+
+from uwfq.api.base import conditions, format_time
+from uwfq.api.reasons import Reason
+from uwfq.api.userjob import FINISHED, Phase, UserJobStatus
+from uwfq.dispatch.job import Job
+
+# Waiting will not end these: somebody has to act.
+STALLED = (Reason.DEPENDENCY_FAILED, Reason.DEPENDENCY_CYCLE, Reason.NAMESPACE_NOT_ALLOWED)
+
+
+def job_conditions(phase: Phase, reason: str) -> dict[str, bool]:
+    """The conditions of a phase, for kstatus and for `kubectl wait`."""
+    ready = phase in (Phase.SUCCEEDED, Phase.SUSPENDED)
+    stalled = phase in (Phase.FAILED, Phase.CANCELLED) or reason in STALLED
+    wanted = {"Ready": ready, "Reconciling": not ready and not stalled, "Stalled": stalled}
+    if phase in FINISHED:
+        wanted["Complete" if ready else "Failed"] = True
+    return wanted
+
+
+def render(job: Job, now: float) -> UserJobStatus:
+    """Brings the derived fields of the job's status up to date, and returns it."""
+    status = job.status
+    if status.phase is None:
+        return status
+    dispatcher = job.dispatcher
+    if dispatcher and (deadline := dispatcher.queue.scheduler.deadline(job.uid)) is not None:
+        status.virtual_deadline = round(deadline, 3)
+    status.queue_position = job.position if dispatcher and not job.running else None
+    estimate = job.finish_estimate if dispatcher else None
+    status.estimated_finish_time = format_time(estimate) if estimate else None
+    status.conditions = conditions(
+        job_conditions(status.phase, status.reason or ""),
+        reason=status.reason or status.phase,
+        message=status.message or "",
+        generation=status.observed_generation,
+        previous=status.conditions,
+        now=now,
+    )
+    return status

@@ -1,0 +1,33 @@
+"""Finds a SharedSpark's `externalDriver`."""
+
+import base64
+import re
+
+from uwfq.api.sharedspark import ExternalDriver
+from uwfq.kube.client import Kube
+from uwfq.kube.workload import DriverState
+
+
+async def locate(kube: Kube, namespace: str, driver: ExternalDriver) -> DriverState:
+    """The driver's address and token, or why there is no token."""
+    name = driver.token_secret_name
+    secret = await kube.get(f"/api/v1/namespaces/{namespace}/secrets/{name}")
+    token = base64.b64decode((secret or {}).get("data", {}).get("token", "")).strip()
+    if re.fullmatch(rb"[ -~]+", token):
+        return DriverState(
+            url=driver.url,
+            token=token.decode(),
+            accepting=True,
+            reason="Ready",
+            message="The driver is ready",
+            gone=False,
+        )
+    problem = "has no line of text under the key `token`" if secret else "does not exist"
+    return unusable("TokenMissing", f"the Secret {namespace}/{name} {problem}")
+
+
+def unusable(reason: str, message: str) -> DriverState:
+    """A driver that cannot be looked for. Nothing is known of its process."""
+    return DriverState(
+        url=None, token=None, accepting=False, reason=reason, message=message, gone=False
+    )

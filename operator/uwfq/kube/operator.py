@@ -1,0 +1,104 @@
+"""The operator process: wires the parts together, takes the Lease, and runs them."""
+
+import asyncio
+import contextlib
+import functools
+import logging
+import signal
+
+from uwfq.api.kinds import SCHEDULED_USER_JOB, SHARED_SPARK, USER_JOB
+from uwfq.dispatch.controller import Controller
+from uwfq.kube.client import Kube
+from uwfq.kube.context import Context, Settings
+from uwfq.kube.events import Events
+from uwfq.kube.hosts import Hosts
+from uwfq.kube.inventory import Inventory
+from uwfq.kube.jobs import on_job
+from uwfq.kube.lease import Lease, LeaseLost
+from uwfq.kube.namespaces import Namespaces
+from uwfq.kube.probes import serve_probes
+from uwfq.kube.schedules import Schedules
+from uwfq.kube.store import KubeStore
+
+logger = logging.getLogger(__name__)
+
+SHUTDOWN_SECONDS = 5
+
+
+class Operator:
+    """All the parts. They are idle until this replica leads."""
+
+    def __init__(self, settings: Settings, kube: Kube) -> None:
+        self.settings = settings
+        self.lease = Lease(kube, settings.lease, settings.identity, settings.lease_seconds)
+        self.inventory = Inventory(kube, settings.namespaces, settings.watch_seconds)
+        self.store = KubeStore(kube, self.inventory, self.lease)
+        self.events = Events(kube)
+        self.namespaces = Namespaces(kube)
+        self.schedules = Schedules(kube)
+        self.controller: Controller = Controller(
+            self.store,
+            settings.default_shared_spark,
+            allowed=lambda spark, namespace: self.hosts.allowed(spark, namespace),
+            observers=[self.events],
+        )
+        self.hosts: Hosts = Hosts(
+            Context(
+                settings,
+                kube,
+                self.lease,
+                self.inventory,
+                self.controller,
+                self.namespaces,
+                self.events,
+            )
+        )
+        self.store.on_stored = self.controller.stored
+        listeners = self.inventory.listeners
+        listeners[USER_JOB.name].append(functools.partial(on_job, self.controller, self.store))
+        listeners[USER_JOB.name].append(self.schedules.on_job)
+        listeners[SHARED_SPARK.name].append(self.hosts.on_spark)
+        listeners[SCHEDULED_USER_JOB.name].append(self.schedules.on_schedule)
+
+    async def lead(self) -> None:
+        await self.lease.acquire()
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.lease.keep())
+            tasks.create_task(self.inventory.run())
+            # Acting on half of the jobs would cancel the attempts of the other half.
+            await self.inventory.synced.wait()
+            logger.info("found %d UserJobs", len(self.controller.jobs))
+            for part in (self.hosts, self.controller, self.store, self.events, self.schedules):
+                tasks.create_task(part.run())
+            tasks.create_task(
+                self.namespaces.run(self._namespaces_in_use, self.controller.review_all)
+            )
+
+    async def hand_over(self) -> None:
+        """Saves state and frees the Lease. Running jobs go on, and the next leader adopts them."""
+        if self.lease.held():
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self.hosts.save_states(), SHUTDOWN_SECONDS)
+            await self.lease.release()
+
+    def _namespaces_in_use(self) -> set[str]:
+        return {job.namespace for job in self.controller.jobs.values() if not job.finished}
+
+
+async def run_operator(settings: Settings) -> int:
+    """Runs until SIGTERM or SIGINT (returns 0) or until the Lease is lost (returns 1)."""
+    async with await Kube.connect(settings.kubeconfig) as kube:
+        operator = Operator(settings, kube)
+        async with serve_probes(settings.host, settings.port):
+            leading = asyncio.create_task(operator.lead())
+            for number in (signal.SIGTERM, signal.SIGINT):
+                asyncio.get_running_loop().add_signal_handler(number, leading.cancel)
+            await asyncio.wait([leading])
+            if leading.cancelled():
+                await operator.hand_over()
+                return 0
+            try:
+                leading.result()
+            except* LeaseLost as lost:
+                logger.error("stopping: %s", lost.exceptions[0])
+            return 1

@@ -1,0 +1,48 @@
+"""A SharedSpark's status, from its dispatcher and its driver."""
+
+import time
+
+from uwfq.api.base import conditions
+from uwfq.api.sharedspark import SharedSparkStatus
+from uwfq.dispatch.dispatcher import Dispatcher
+from uwfq.kube.workload import DriverReason, DriverState
+
+# Waiting will not end these: somebody has to act.
+STALLED = ("InvalidSpec", DriverReason.INVALID_POD_TEMPLATE, DriverReason.NAME_CONFLICT)
+READY = (DriverReason.READY, DriverReason.EXECUTORS_PENDING)
+
+
+def spark_conditions(reason: str) -> dict[str, bool]:
+    """The conditions for a reason, as kstatus reads them."""
+    ready, stalled = reason in READY, reason in STALLED
+    return {"Ready": ready, "Reconciling": not ready and not stalled, "Stalled": stalled}
+
+
+def spark_status(
+    dispatcher: Dispatcher, driver: DriverState, generation: int, old: SharedSparkStatus
+) -> SharedSparkStatus:
+    """It is equal to the last one for as long as the SharedSpark is idle."""
+    now, queue = time.time(), dispatcher.queue
+    reason, message = driver.reason, driver.message
+    if driver.accepting and dispatcher.unreachable:
+        reason, message = "DriverUnreachable", dispatcher.unreachable
+    wanted = spark_conditions(reason)
+    return SharedSparkStatus(
+        phase="Ready" if wanted["Ready"] else "NotReady",
+        reason=reason,
+        message=message,
+        observed_generation=generation,
+        conditions=conditions(
+            wanted,
+            reason=reason,
+            message=message,
+            generation=generation,
+            previous=old.conditions,
+            now=now,
+        ),
+        cores=queue.cores,
+        spark_version=dispatcher.spark_version,
+        running_jobs=len(dispatcher.runs),
+        queued_jobs=len(queue.entries) - len(dispatcher.runs),
+        users=queue.accounts.shares(now) or None,
+    )

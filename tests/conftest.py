@@ -1,0 +1,1 @@
+pytest_plugins = ["tests.rig.apiserver", "tests.rig.spark", "tests.rig.platform"]
