@@ -1,0 +1,8 @@
+"""Reading manifests, .sql and .py files. docs/manifests.md lists the accepted forms."""
+
+from uwfq.api.manifests.dependencies import check_dependencies
+from uwfq.api.manifests.files import read_manifests
+from uwfq.api.manifests.resources import Manifest
+from uwfq.api.manifests.scripts import read_script, script_job
+
+__all__ = ["Manifest", "check_dependencies", "read_manifests", "read_script", "script_job"]

@@ -1,0 +1,68 @@
+"""A .sql or .py file as a job."""
+
+import contextlib
+import hashlib
+import re
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from uwfq.api import text
+from uwfq.api.errors import InputError
+from uwfq.api.manifests.problems import dotted, first_problem
+from uwfq.api.userjob import UserJob
+
+LANGUAGES = {".sql": "sql", ".py": "python"}
+
+_CODING = re.compile(rb"(?:[ \t]*(?:#.*)?\r?\n)??[ \t]*#.*?coding[:=][ \t]*([-\w.]+)")
+
+
+def read_script(path: str) -> str:
+    """A file's text. Python source may declare its code page, as PEP 263 has it."""
+    data, source = text.read_bytes(path), text.source_name(path)
+    declared = _CODING.match(data) if path.lower().endswith(".py") else None
+    if declared is None:
+        return text.decode(data, source)
+    with contextlib.suppress(LookupError, UnicodeError):
+        data = data.decode(declared[1].decode()).encode()
+        # The job's files are stored as UTF-8, so the declaration has to say so.
+        if (again := _CODING.match(data)) and not data.isascii():
+            data = data[: again.start(1)] + b"utf-8" + data[again.end(1) :]
+    return text.decode(data, source)
+
+
+def script_job(
+    path: str,
+    *,
+    language: str | None = None,
+    metadata: dict[str, Any] | None = None,
+    spec: dict[str, Any] | None = None,
+) -> UserJob:
+    """The job that runs a file, named after it unless `metadata` has a name."""
+    source = text.source_name(path)
+    language = language or LANGUAGES.get(Path(path).suffix.lower())
+    if language is None:
+        raise InputError(f"{source}: not a .sql or .py file; say which it is with --language")
+    if not (code := read_script(path)).strip():
+        raise InputError(f"{source}: the file is empty")
+    body = {
+        "metadata": {"name": job_name(path)} | (metadata or {}),
+        "spec": {language: code} | (spec or {}),
+    }
+    try:
+        return UserJob.model_validate(body)
+    except ValidationError as error:
+        location, cause = first_problem(error, UserJob)
+        raise InputError(f"{source}: {dotted(location)}: {cause}") from error
+
+
+def job_name(path: str) -> str:
+    """`Daily Revenue_v2.sql` gives daily-revenue-v2."""
+    if path == text.STDIN:
+        return "stdin"
+    stem = Path(path).stem
+    letters = unicodedata.normalize("NFKD", stem).encode("ascii", errors="ignore").decode()
+    name = re.sub(r"[^a-z0-9]+", "-", letters.lower())[:57].strip("-")
+    return name or f"job-{hashlib.sha256(stem.encode(errors='replace')).hexdigest()[:6]}"

@@ -1,0 +1,103 @@
+"""`kubectl uwfq cancel` and `rerun`."""
+
+from __future__ import annotations
+
+import graphlib
+import time
+from typing import TYPE_CHECKING
+
+import click
+
+from uwfq.api.errors import InputError
+from uwfq.cli.plugin import flags
+from uwfq.cli.terminal import note
+
+if TYPE_CHECKING:
+    from uwfq.api.userjob import UserJob
+    from uwfq.cli.plugin.cluster import Cluster
+
+
+@click.command()
+@flags.jobs
+@flags.selector
+@click.option("--wait", is_flag=True, help="Wait until the jobs have stopped.")
+@flags.timeout
+@flags.on_cluster
+async def cancel(
+    cluster: Cluster, names: tuple[str, ...], selector: str, wait: bool, timeout: float | None
+) -> int:
+    """Stop jobs. They stay, as Cancelled, and can be rerun."""
+    from uwfq.cli import jobs as words
+    from uwfq.cli.plugin.cluster import is_current, reference
+
+    changed = []
+    for job in await _chosen(cluster, names, selector):
+        if words.is_finished(job) and is_current(job):
+            click.echo(f"{reference(job)} has already ended: {words.status_of(job).phase}")
+        else:
+            changed.append(await cluster.change(job, {"cancel": True}))
+            click.echo(f"{reference(job)} cancelled")
+    return int(wait and len(await _ended(cluster, changed, timeout)) < len(changed))
+
+
+@click.command()
+@flags.jobs
+@flags.selector
+@click.option("--wait", is_flag=True, help="Wait until the new runs have ended.")
+@flags.timeout
+@flags.on_cluster
+async def rerun(
+    cluster: Cluster, names: tuple[str, ...], selector: str, wait: bool, timeout: float | None
+) -> int:
+    """Run jobs again. A run under way is stopped first."""
+    from uwfq.cli.plugin.cluster import reference
+    from uwfq.cli.plugin.output import outcome
+
+    changed = []
+    for job in _dependencies_first(await _chosen(cluster, names, selector)):
+        spec = {"rerun": (job.spec.rerun + 1) % 2**31, "cancel": False}
+        changed.append(await cluster.change(job, spec))
+        click.echo(f"{reference(job)} will run again")
+        if job.spec.suspend:
+            note(f"{job.metadata.name} waits until spec.suspend is unset.")
+    if not wait:
+        return 0
+    statuses = [outcome(job) for job in await _ended(cluster, changed, timeout)]
+    return int(any(statuses) or len(statuses) < len(changed))
+
+
+async def _chosen(cluster: Cluster, names: tuple[str, ...], selector: str) -> list[UserJob]:
+    """Finds all the jobs before any is changed, so that a mistyped name changes nothing."""
+    from uwfq.cli.plugin.cluster import as_job
+
+    if bool(names) == bool(selector):
+        raise InputError("name the jobs, or select them with -l")
+    if names:
+        jobs = [await cluster.job(name) for name in names]
+        return list({job.metadata.uid: job for job in jobs}.values())
+    if not (jobs := [as_job(body) async for body in cluster.bodies(labels=selector)]):
+        raise InputError(f"no job in namespace {await cluster.namespace()} matches {selector!r}")
+    return jobs
+
+
+def _dependencies_first(jobs: list[UserJob]) -> list[UserJob]:
+    """Else a later step would start at once, on the earlier step's last success."""
+    named = {job.metadata.name: job for job in jobs}
+    sorter = graphlib.TopologicalSorter({name: job.spec.depends_on for name, job in named.items()})
+    try:
+        return [named[name] for name in sorter.static_order() if name in named]
+    except graphlib.CycleError:
+        return jobs
+
+
+async def _ended(cluster: Cluster, jobs: list[UserJob], timeout: float | None) -> list[UserJob]:
+    """The jobs that end in time."""
+    from uwfq.cli.plugin.output import wait
+
+    start, ended = time.monotonic(), []
+    for job in jobs:
+        left = timeout and max(round(timeout - (time.monotonic() - start)), 1)
+        if (state := await wait(cluster, job, left)) is None:
+            break
+        ended.append(state)
+    return ended

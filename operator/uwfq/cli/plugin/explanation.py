@@ -1,0 +1,135 @@
+"""The facts behind `kubectl uwfq why`."""
+
+import time
+from collections.abc import Iterator
+
+from uwfq.api.base import format_time
+from uwfq.api.reasons import Reason
+from uwfq.api.userjob import Phase, UserJob
+from uwfq.cli import jobs as words
+from uwfq.cli.plugin import sparks
+from uwfq.cli.plugin.cluster import Cluster, is_current
+from uwfq.kube.client import KubeError, Object
+
+Fact = tuple[str, str]
+
+_MOST_DEPENDENCIES = 30
+_RERUN = "once the cause is gone, kubectl uwfq rerun {name}"
+_ADMIN = "ask whoever runs uwfq; the job starts by itself once this is mended"
+_ADVICE: dict[str | None, str] = {
+    None: "if this lasts, ask whoever runs uwfq whether the operator is up",
+    Reason.SHARED_SPARK_NOT_FOUND: f"check spec.sharedSpark, or {_ADMIN}",
+    Reason.SHARED_SPARK_NOT_READY: "the job starts by itself once the driver is ready",
+    Reason.NAMESPACE_NOT_ALLOWED: _ADMIN,
+    Reason.DEPENDENCY_NOT_FOUND: "create the missing job, or take it out of spec.dependsOn",
+    Reason.DEPENDENCY_FAILED: "mend and rerun the job that failed; this one then goes on",
+    Reason.DEPENDENCY_CYCLE: "take one job of the circle out of another's spec.dependsOn",
+    Reason.SUSPENDED: "set spec.suspend to false",
+    Reason.COMPLETED: "kubectl uwfq result {name}, or kubectl uwfq logs {name}",
+    Reason.CANCELLED: "to run it again, kubectl uwfq rerun {name}",
+    Reason.SQL_ERROR: f"a change to spec.sql starts a new run; or, {_RERUN}",
+    Reason.PYTHON_ERROR: "kubectl uwfq logs {name} has the traceback",
+}
+
+
+async def explain(cluster: Cluster, job: UserJob) -> list[Fact]:
+    """Labelled facts. What the user may not read is left out."""
+    status, now = words.status_of(job), time.time()
+    facts = [("Job", f"{job.metadata.namespace}/{job.metadata.name}"), ("User", job.user)]
+    facts += _state(job, now)
+    if job.spec.depends_on and status.phase in (None, Phase.PENDING):
+        facts.append(("Depends on", "\n".join(await _dependencies(cluster, job, set(), ""))))
+    try:
+        if status.shared_spark and not words.is_finished(job):
+            spark = await sparks.named(cluster, status.shared_spark)
+            facts += _share(job, spark) if spark else ()
+    except KubeError as error:
+        facts.append(
+            ("SharedSpark", f"{status.shared_spark}, which you cannot read ({error.status})")
+        )
+    facts.append(("Events", await _events(cluster, job, now)))
+    advice = _ADVICE.get(status.reason, _RERUN if status.phase == Phase.FAILED else "")
+    facts.append(("Next", advice.format(name=job.metadata.name)))
+    return [(label, text) for label, text in facts if text]
+
+
+def _state(job: UserJob, now: float) -> Iterator[Fact]:
+    status = words.status_of(job)
+    if status.phase is None:
+        yield "Phase", words.headline(status)
+        return
+    yield "Phase", status.phase + (f" ({status.reason})" if status.reason != status.phase else "")
+    yield "Because", status.message or ""
+    if not is_current(job):
+        yield "Note", "the operator has not yet seen the latest change to the spec"
+    if status.phase == Phase.QUEUED:
+        yield "Position", str(status.queue_position or "not published yet")
+        yield "Waited", words.between(status.queued_time, format_time(now))
+    if (left := words.finish_in(status, now)) == "overdue":
+        yield "Finish", "later than estimated"
+    elif left:
+        yield "Finish", f"in about {left}, if estimates hold and no more urgent job arrives"
+    yield "Tasks", words.tasks(status)
+    if status.estimated_slot_seconds is not None:
+        size = f"{status.estimated_slot_seconds:.1f} estimated ({status.estimate_source})"
+        yield "Slot seconds", f"{status.slot_seconds or 0:.1f} used, {size}"
+    yield "Ran for", status.duration or ""
+    if (status.attempts or 0) > 1:
+        yield "Attempts", str(status.attempts)
+    if status.phase == Phase.PENDING and status.retry_time:
+        yield "Retry in", words.between(format_time(now), status.retry_time)
+
+
+async def _dependencies(cluster: Cluster, job: UserJob, seen: set[str], indent: str) -> list[str]:
+    """The jobs waited for, and what those wait for in turn, down to the cause."""
+    lines = []
+    for name in job.spec.depends_on:
+        if name in (words.status_of(job).dependencies_met or ()):
+            lines.append(f"{indent}{name}: Succeeded")
+        elif name in seen:
+            lines.append(f"{indent}{name}: see above")
+        elif len(seen) >= _MOST_DEPENDENCIES:
+            return [*lines, f"{indent}and more"]
+        else:
+            seen.add(name)
+            other = await cluster.find(name)
+            state = words.headline(words.status_of(other)) if other else "does not exist"
+            lines.append(f"{indent}{name}: {state}")
+            if other and words.status_of(other).phase == Phase.PENDING:
+                lines += await _dependencies(cluster, other, seen, indent + "  ")
+    return lines
+
+
+def _share(job: UserJob, spark: Object) -> Iterator[Fact]:
+    status = sparks.status_of(spark)
+    load = f"{status.running_jobs or 0} jobs running and {status.queued_jobs or 0} queued"
+    state = f"{status.cores} cores, {load}" if status.phase == "Ready" else status.message
+    yield "SharedSpark", f"{sparks.key(spark)}: {state or 'no status yet'}"
+    settings = spark.get("spec", {}).get("scheduling", {}).get("users", [])
+    limit = next((s.get("maxRunningJobs") for s in settings if s["name"] == job.user), None)
+    for user in status.users or ():
+        if user.name == job.user:
+            shares = f"uses {user.share:.0%} of the core time and is due {user.fair_share:.0%}"
+            jobs = f"{user.running_jobs} jobs running and {user.queued_jobs} queued"
+            yield "Share", f"{user.name} {shares}, with {jobs}"
+            if limit and user.running_jobs >= limit:
+                yield "Limit", f"{user.name} may run {limit} at once (maxRunningJobs), and does"
+
+
+async def _events(cluster: Cluster, job: UserJob, now: float) -> str:
+    path = f"/api/v1/namespaces/{job.metadata.namespace}/events"
+    found = (await cluster.kube()).items(path, fields=f"involvedObject.uid={job.metadata.uid}")
+    try:
+        events = sorted([event async for event in found], key=_event_time)
+    except KubeError:
+        return ""
+    return "\n".join(
+        f"{words.between(_event_time(event), format_time(now))} ago  {event.get('reason')}:"
+        f" {words.first_line(event.get('message'))[:120]}"
+        for event in events[-5:]
+    )
+
+
+def _event_time(event: Object) -> str:
+    stamp = event.get("eventTime") or event.get("lastTimestamp")
+    return str(stamp or event["metadata"]["creationTimestamp"])

@@ -1,0 +1,36 @@
+"""`kubectl uwfq logs`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import click
+
+from uwfq.cli.plugin import flags
+from uwfq.cli.terminal import note
+
+if TYPE_CHECKING:
+    from uwfq.cli.plugin.cluster import Cluster
+
+
+@click.command()
+@flags.job
+@click.option("-f", "--follow", is_flag=True, help="Go on printing until the job ends.")
+@flags.on_cluster
+async def logs(cluster: Cluster, name: str, follow: bool) -> None:
+    """Print what a job printed, from the last 4 KiB that its status keeps."""
+    from uwfq.cli import jobs as words
+    from uwfq.cli.plugin.cluster import is_current
+    from uwfq.cli.plugin.output import Log
+
+    job, log = await cluster.job(name), Log()
+    if follow:
+        async for state in cluster.follow(job):
+            if is_current(job := state):
+                log.show(words.status_of(job))
+                if words.is_finished(job):
+                    break
+    status = words.status_of(job)
+    log.show(status)
+    if not status.log_tail:
+        note(f"{job.metadata.name} has printed nothing. {words.headline(status)}")

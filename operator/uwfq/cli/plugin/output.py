@@ -1,0 +1,116 @@
+"""What the plugin prints of a job: its log as it grows, its result, and its manifest."""
+
+import asyncio
+import csv
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import click
+import yaml
+
+from uwfq.api.manifests import scalars
+from uwfq.api.protocol import Result
+from uwfq.api.userjob import Phase, UserJob, UserJobStatus
+from uwfq.cli import jobs as words
+from uwfq.cli.plugin.cluster import Cluster, is_current
+from uwfq.cli.terminal import note, safe_text, write_data, write_json
+
+
+class Log:
+    """Prints each byte of a job's log once, given its successive statuses."""
+
+    def __init__(self) -> None:
+        self._attempt: str | None = None
+        self._printed = 0
+
+    def show(self, status: UserJobStatus) -> None:
+        tail = (status.log_tail or "").encode(errors="replace")
+        if not tail:
+            return
+        if status.attempt_id != self._attempt:
+            if self._printed:
+                note("--- a new attempt starts ---")
+            self._attempt, self._printed = status.attempt_id, 0
+        total = status.log_bytes or len(tail)
+        if (new := total - self._printed) <= 0:
+            return
+        if new > len(tail):
+            note(f"--- {new - len(tail)} bytes left out: the status keeps only the log's end ---")
+        write_data(tail[-new:].decode(errors="ignore"))
+        self._printed = total
+
+
+async def wait(cluster: Cluster, job: UserJob, timeout: float | None) -> UserJob | None:
+    """Reports each change of phase on standard error. None if the time ran out."""
+    said = ""
+    try:
+        async with asyncio.timeout(timeout):
+            async for state in cluster.follow(job):
+                if not is_current(state):
+                    continue
+                if words.is_finished(state):
+                    return state
+                if (line := words.headline(words.status_of(state))) != said:
+                    note(f"{job.metadata.name}: {(said := line)}")
+    except TimeoutError:
+        note(f"{job.metadata.name}: still unfinished after {timeout:g} s; it goes on")
+    return None
+
+
+def outcome(job: UserJob) -> int:
+    """Says how a job ended, in full, on standard error. Returns the exit status."""
+    status = words.status_of(job)
+    if status.phase == Phase.FAILED:
+        text = f"{job.metadata.name}: Failed ({status.reason}): {status.message}"
+        click.echo(safe_text(text).rstrip("\n"), err=True)
+    else:
+        note(f"{job.metadata.name}: {words.headline(status)}")
+    return int(status.phase != Phase.SUCCEEDED)
+
+
+def write_result(result: Result, form: str) -> None:
+    if form == "json":
+        write_json(result.to_dict())
+    elif form == "csv":
+        write_data(_csv(result))
+    elif result.columns:
+        click.echo("\n".join(words.result_table(result)))
+    if result.truncated:
+        note("The result is cut short: spec.resultRows sets how many rows are kept, in 16 KiB.")
+
+
+def write_object(body: dict[str, Any], form: str) -> None:
+    if form == "json":
+        write_json(body)
+    else:
+        write_data(yaml.dump(body, Dumper=_Dumper, sort_keys=False, allow_unicode=True))
+
+
+def _csv(result: Result) -> str:
+    lines = []
+    rows: list[Sequence[str | None]] = [result.columns, *result.rows]
+    for row in rows if result.columns else []:
+        # Only with CRLF as its line end does the writer quote a cell that holds a lone CR.
+        csv.writer(line := io.StringIO()).writerow(map(_inert, row))
+        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(lines)
+
+
+def _inert(cell: str | None) -> str | None:
+    """A spreadsheet would run a cell that starts like a formula."""
+    if cell and not words.is_number(cell):
+        formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell[0] in "\t\r"
+        return f"'{cell}" if formula else cell
+    return cell
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes scripts as blocks, and quotes the text that kubectl would read as something else."""
+
+    def represent_str(self, data: str) -> yaml.ScalarNode:
+        style = "|" if "\n" in data else None if isinstance(scalars.plain(data), str) else '"'
+        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+
+
+_Dumper.add_representer(str, _Dumper.represent_str)

@@ -1,0 +1,188 @@
+"""`kubectl uwfq submit`."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from uwfq.api.errors import InputError
+from uwfq.cli import options
+from uwfq.cli.plugin import completion, flags
+from uwfq.cli.terminal import note
+
+if TYPE_CHECKING:
+    from uwfq.api.userjob import UserJob
+    from uwfq.cli.plugin.cluster import Cluster
+
+
+def _pairs(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    return click.option(
+        *names, metavar="KEY=VALUE", multiple=True, callback=options.pairs, help=help
+    )
+
+
+@click.command()
+@click.argument("file", type=click.Path(readable=False, allow_dash=True))
+@click.argument("args", nargs=-1, metavar="[-- ARG...]")
+@click.option("--name", help="Default: the file's name, with a random ending if that is taken.")
+@click.option("--user", help="Whose share pays. Default: the namespace's.")
+@_pairs("-p", "--param", "parameters", help="A value for :KEY. May be repeated.")
+@_pairs("--conf", "spark_conf", help="A Spark SQL setting for this job. May be repeated.")
+@_pairs("--label", "labels", help="A label for the job. May be repeated.")
+@click.option(
+    "--file",
+    "files",
+    type=click.Path(),
+    multiple=True,
+    help="A module or text file for the script. May be repeated.",
+)
+@click.option(
+    "--depends-on",
+    metavar="JOB",
+    multiple=True,
+    shell_complete=completion.job_names,
+    help="A job that must succeed first. May be repeated.",
+)
+@click.option(
+    "--estimate",
+    "estimated_slot_seconds",
+    type=float,
+    metavar="SLOT_SECONDS",
+    help="The job's size. Default: learned from earlier runs.",
+)
+@click.option(
+    "--rows", "result_rows", type=int, help="How many result rows to keep.  [default: 20]"
+)
+@click.option(
+    "--ttl",
+    "ttl_seconds_after_finished",
+    type=int,
+    metavar="SECONDS",
+    help="Delete the job this long after it ends.",
+)
+@click.option("--shared-spark", metavar="[NAMESPACE/]NAME", help="Where the job runs.")
+@click.option(
+    "--language", type=click.Choice(["sql", "python"]), help="For a FILE of another name, or -."
+)
+@click.option("--wait", is_flag=True, help="Wait for the job, then print its log and result.")
+@flags.timeout
+@click.option("--dry-run", is_flag=True, help="Create nothing. With -o yaml, print the manifest.")
+@click.option(
+    "-o", "--output", type=click.Choice(["yaml", "json", "name"]), help="Print the job like this."
+)
+@flags.on_cluster
+async def submit(
+    cluster: Cluster,
+    file: str,
+    name: str | None,
+    labels: dict[str, str],
+    language: str | None,
+    wait: bool,
+    timeout: float | None,
+    dry_run: bool,
+    output: str | None,
+    **spec: Any,
+) -> int:
+    """Submit a .sql or .py file as a job.
+
+    Arguments after -- become the script's sys.argv.
+    """
+    from uwfq.api.manifests import script_job
+    from uwfq.cli.plugin import output as out
+    from uwfq.cli.plugin.cluster import reference
+
+    if Path(file).suffix.lower() in (".yaml", ".yml", ".json") and not language:
+        raise InputError(
+            f"{file}: submit takes a .sql or .py file; use kubectl apply for manifests"
+        )
+    metadata = {"name": name, "namespace": cluster.given_namespace, "labels": labels}
+    job = script_job(file, language=language, metadata=_given(metadata), spec=_spec(spec))
+    status = 0
+    if not dry_run:
+        job = await _create(cluster, job, may_rename=name is None)
+    if output is None:
+        done = "created (dry run)" if dry_run else "created"
+        click.echo(f"{reference(job)} {done}", err=wait and not dry_run)
+    if wait and not dry_run:
+        if (ended := await out.wait(cluster, job, timeout)) is None:
+            status = 1
+        else:
+            job = ended
+            if output is None and job.status:
+                out.Log().show(job.status)
+                if job.status.result:
+                    out.write_result(job.status.result, "table")
+            status = out.outcome(job)
+    if output == "name":
+        click.echo(reference(job))
+    elif output:
+        out.write_object(_manifest(job), output)
+    return status
+
+
+async def _create(cluster: Cluster, job: UserJob, *, may_rename: bool) -> UserJob:
+    """Never replaces a job: one of the same name may be a colleague's."""
+    from uwfq.api.kinds import USER_JOB
+    from uwfq.cli.plugin.cluster import as_job
+    from uwfq.kube.client import KubeError
+
+    kube, body, name = await cluster.kube(), _manifest(job), job.metadata.name
+    collection = USER_JOB.path(await cluster.namespace())
+    try:
+        return as_job(await kube.create(collection, body))
+    except KubeError as error:
+        if error.status != 409:
+            raise
+        if not may_rename:
+            raise InputError(
+                f"job {name} already exists; rerun it, or pick another --name"
+            ) from error
+    body["metadata"]["generateName"] = body["metadata"].pop("name") + "-"
+    job = as_job(await kube.create(collection, body))
+    note(f"A job named {name} already exists, so this one is {job.metadata.name}.")
+    return job
+
+
+def _manifest(job: UserJob) -> dict[str, Any]:
+    fields = job.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    return {"apiVersion": job.api_version, "kind": job.kind} | fields
+
+
+def _spec(given: dict[str, Any]) -> dict[str, Any]:
+    from uwfq.api.manifests import read_script
+
+    files = {Path(path).name: read_script(path) for path in given["files"]}
+    if len(files) < len(set(given["files"])):
+        raise InputError("--file: two files have the same name")
+    namespace, _, name = (given["shared_spark"] or "").rpartition("/")
+    return _given(
+        given
+        | {
+            "files": files,
+            "parameters": {key: _typed(value) for key, value in given["parameters"].items()},
+            "shared_spark": _given({"name": name or None, "namespace": namespace or None}),
+        }
+    )
+
+
+def _given(fields: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in fields.items() if value not in (None, (), {})}
+
+
+def _typed(text: str) -> object:
+    """JSON's numbers, true, false, null and "text". Anything else is text, 007 included."""
+    try:
+        value = json.loads(text)
+    except (ValueError, RecursionError):
+        return text
+    if isinstance(value, int | float):
+        exact = (
+            math.isfinite(value) and "e" not in text.lower() if isinstance(value, float) else True
+        )
+        return value if exact and abs(value) < 2**63 else text
+    return text if isinstance(value, list | dict) else value

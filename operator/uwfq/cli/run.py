@@ -1,0 +1,65 @@
+"""`uwfq run`."""
+
+import click
+
+from uwfq.cli import options
+from uwfq_core import Policy
+
+POLICIES = {policy.flag: policy for policy in Policy}
+
+
+@click.command()
+@options.paths
+@options.recursive
+@click.option("--master", default="local[*]", show_default=True, help="Spark's master.")
+@click.option(
+    "--policy",
+    type=click.Choice(list(POLICIES), case_sensitive=False),
+    help="The order of jobs.  [default: uwfq]",
+)
+@click.option(
+    "--task-seconds",
+    type=float,
+    metavar="SECONDS",
+    help="The advisory task runtime; 0 turns runtime partitioning off.  [default: 1]",
+)
+@click.option(
+    "--conf",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=options.pairs,
+    help="A setting for the Spark application. May be repeated.",
+)
+@click.option(
+    "-o",
+    "--output",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="json prints only the jobs, with their status, on standard output.",
+)
+def run(
+    paths: tuple[str, ...],
+    recursive: bool,
+    master: str,
+    policy: str | None,
+    task_seconds: float | None,
+    conf: dict[str, str],
+    output: str,
+) -> None:
+    """Run jobs on this machine, without a cluster.
+
+    PATH is a manifest, a folder of manifests, a .sql or .py file, or - for standard input. All
+    jobs are queued in file order before the first starts. A SharedSpark among the manifests
+    supplies the scheduling and the sparkConf, and flags override it.
+    """
+    from uwfq.cli.local.session import execute
+    from uwfq.cli.local.workload import read_workload
+
+    workload = read_workload(
+        paths,
+        recursive=recursive,
+        policy=POLICIES[policy] if policy else None,
+        task_seconds=task_seconds,
+        conf=conf,
+    )
+    raise SystemExit(execute(workload, master, as_json=output == "json"))

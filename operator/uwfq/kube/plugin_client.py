@@ -1,0 +1,133 @@
+"""The API server as kubectl would reach it: the same files, context and namespace."""
+
+import json
+import os
+from collections.abc import AsyncIterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+import aiohttp
+import yaml
+from kubernetes.aio import client, config
+
+from uwfq.api.errors import InputError
+from uwfq.kube.client import Kube, KubeError, Object
+
+_POD_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
+_WATCH_SECONDS = 300
+
+
+class UserKube(Kube):
+    """A client with a person's credentials."""
+
+    namespace = "default"
+    """The context's namespace."""
+
+    @classmethod
+    async def from_flags(
+        cls,
+        kubeconfig: str | None = None,
+        context: str | None = None,
+        as_user: str | None = None,
+        as_groups: Sequence[str] = (),
+    ) -> Self:
+        configuration = client.Configuration()
+        try:
+            files = _files(kubeconfig)
+            if not files and not context and "KUBERNETES_SERVICE_HOST" in os.environ:
+                config.load_incluster_config(configuration)
+                namespace = _POD_NAMESPACE.read_text().strip()  # noqa: ASYNC240
+            else:
+                name, namespace = _context(files, context)
+                await config.load_kube_config(
+                    os.pathsep.join(files), name, configuration, persist_config=False
+                )
+            kube = cls(configuration)
+        except (config.ConfigException, OSError, ValueError) as error:
+            raise InputError(f"the kubeconfig cannot be used: {error}") from error
+        kube.namespace = namespace
+        if as_user:
+            kube._session.headers.add("Impersonate-User", as_user)
+        for group in as_groups:
+            kube._session.headers.add("Impersonate-Group", group)
+        return kube
+
+    async def follow(self, collection: str, name: str) -> AsyncIterator[Object]:
+        """The object now and after each change, until it is deleted or the watch ends."""
+        params = {
+            "watch": "true",
+            "fieldSelector": f"metadata.name={name}",
+            "timeoutSeconds": str(_WATCH_SECONDS),
+        }
+        authorization = await self.authorization()
+        try:
+            async with self._session.get(
+                self.configuration.host + collection,
+                params=params,
+                headers={"Authorization": authorization} if authorization else {},
+                server_hostname=self.configuration.tls_server_name,
+                timeout=aiohttp.ClientTimeout(total=_WATCH_SECONDS + 30, sock_connect=30),
+                read_bufsize=4 * 2**20,  # one line is one object, of up to 1.5 MiB
+            ) as response:
+                if not response.ok:
+                    raise KubeError(response.status, _message(await response.text()))
+                async for line in response.content:
+                    event = json.loads(line)
+                    if event["type"] == "ERROR":
+                        return
+                    yield event["object"]
+                    if event["type"] == "DELETED":
+                        return
+        except (aiohttp.ClientError, OSError, ValueError) as error:
+            raise KubeError(0, f"the API server did not answer: {error}") from error
+
+
+def context_names(kubeconfig: str | None) -> list[str]:
+    """For completion."""
+    return list(_contexts([_read(file) for file in _files(kubeconfig)]))
+
+
+def _files(kubeconfig: str | None) -> list[str]:
+    if kubeconfig:
+        return [os.path.expanduser(kubeconfig)]
+    listed = (os.environ.get("KUBECONFIG") or "~/.kube/config").split(os.pathsep)
+    paths = (os.path.expanduser(path) for path in listed)
+    return [path for path in paths if os.path.isfile(path) and _read(path)]
+
+
+def _context(files: list[str], wanted: str | None) -> tuple[str, str]:
+    """kubectl takes the first file's current-context; the Python client would take the last's."""
+    if not files:
+        raise InputError("no kubeconfig: set KUBECONFIG or pass --kubeconfig")
+    configs = [_read(file) for file in files]
+    name = wanted or next(filter(None, (each.get("current-context") for each in configs)), None)
+    if name is None:
+        raise InputError("the kubeconfig has no current context; pass --context")
+    contexts = _contexts(configs)
+    if name not in contexts:
+        raise InputError(f"the kubeconfig has no context {name!r}")
+    return name, contexts[name].get("namespace") or "default"
+
+
+def _contexts(configs: list[Object]) -> dict[str, Object]:
+    entries = [entry for each in configs for entry in each.get("contexts") or ()]
+    return {entry.get("name"): entry.get("context") or {} for entry in reversed(entries)}
+
+
+def _read(path: str) -> Object:
+    try:
+        content: Any = yaml.safe_load(Path(path).read_bytes()) or {}
+    except OSError as error:
+        raise InputError(f"{path}: {str(error.strerror).lower()}") from error
+    except yaml.YAMLError:
+        content = None  # the parser's message may quote a line with a token in it
+    if not isinstance(content, dict):
+        raise InputError(f"{path}: not a kubeconfig")
+    return content
+
+
+def _message(body: str) -> str:
+    try:
+        return str(json.loads(body)["message"])
+    except (ValueError, LookupError, TypeError):
+        return body[:200]
