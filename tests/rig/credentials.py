@@ -16,6 +16,7 @@ class Authority:
 
     def __init__(self, folder, addresses):
         self.folder = folder
+        self.files = {}  # user name -> (certificate, key)
         self.key = folder / "authority.key"
         self.certificate = folder / "authority.crt"
         self._settings = folder / "openssl.cnf"
@@ -46,6 +47,7 @@ class Authority:
             *("x509", "-req", "-in", request, "-CA", self.certificate, "-CAkey", self.key),
             *("-set_serial", secrets.randbits(62), "-days", 30, "-out", certificate),
         )
+        self.files[user] = (str(certificate), str(key))
         return {"client-certificate-data": _inline(certificate), "client-key-data": _inline(key)}
 
     def kubeconfig(self, url, user):

@@ -1,0 +1,58 @@
+{{- define "uwfq.fullname" -}}
+{{- ternary .Release.Name (printf "%s-uwfq" .Release.Name) (contains "uwfq" .Release.Name) | trunc 50 | trimSuffix "-" -}}
+{{- end }}
+
+{{- define "uwfq.labels" -}}
+app.kubernetes.io/name: uwfq
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+helm.sh/chart: {{ printf "%s-%s" .Chart.Name .Chart.Version | replace "+" "_" | trunc 63 | quote }}
+{{- end }}
+
+{{/* Selects the operator's pods, and the metrics Service. */}}
+{{- define "uwfq.selectorLabels" -}}
+app.kubernetes.io/name: uwfq
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+app.kubernetes.io/component: operator
+{{- end }}
+
+{{- define "uwfq.image" -}}
+{{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) }}
+{{- end }}
+
+{{- define "uwfq.pullSecrets" -}}
+{{- $secrets := list }}
+{{- range .Values.image.pullSecrets }}{{ $secrets = append $secrets (dict "name" .) }}{{ end }}
+{{- toJson $secrets }}
+{{- end }}
+
+{{/* The named namespaces that may hold SharedSparks, as a JSON list. */}}
+{{- define "uwfq.sparkNamespaces" -}}
+{{- $namespaces := without (prepend .Values.sparkNamespaces .Values.sharedSpark.namespace) "*" | uniq }}
+{{- if has .Release.Namespace $namespaces }}
+{{- fail (printf "%s is the operator's namespace, so it cannot be sharedSpark.namespace or in sparkNamespaces: a driver may create pods in its namespace, and could take the operator's rights" .Release.Namespace) }}
+{{- end }}
+{{- if and .Values.watchNamespaces (has "*" .Values.sparkNamespaces) }}
+{{- fail "sparkNamespaces cannot hold * when watchNamespaces is set: name the namespaces" }}
+{{- end }}
+{{- toJson $namespaces }}
+{{- end }}
+
+{{/* Every namespace that the operator watches, as a JSON list; empty for the whole cluster. */}}
+{{- define "uwfq.watchedNamespaces" -}}
+{{- if .Values.watchNamespaces }}
+{{- concat .Values.watchNamespaces (include "uwfq.sparkNamespaces" . | fromJsonArray) | uniq | toJson }}
+{{- else }}[]{{ end }}
+{{- end }}
+
+{{- define "uwfq.podSecurity" -}}
+runAsNonRoot: true
+seccompProfile: {type: RuntimeDefault}
+{{- end }}
+
+{{- define "uwfq.containerSecurity" -}}
+allowPrivilegeEscalation: false
+readOnlyRootFilesystem: true
+capabilities: {drop: [ALL]}
+{{- end }}

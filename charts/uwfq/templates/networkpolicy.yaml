@@ -1,0 +1,34 @@
+{{- if .Values.networkPolicy.enabled }}
+{{- range include "uwfq.sparkNamespaces" . | fromJsonArray }}
+---
+apiVersion: networking.k8s.io/v1
+kind: NetworkPolicy
+metadata:
+  name: {{ include "uwfq.fullname" $ }}-driver
+  namespace: {{ quote . }}
+  labels: {{- include "uwfq.labels" $ | nindent 4 }}
+spec:
+  podSelector:
+    matchLabels: {app.kubernetes.io/managed-by: uwfq, app.kubernetes.io/component: driver}
+  policyTypes: [Ingress]
+  ingress:
+    - from:
+        - namespaceSelector:
+            matchLabels: {kubernetes.io/metadata.name: {{ $.Release.Namespace | quote }}}
+          podSelector:
+            matchLabels: {{- include "uwfq.selectorLabels" $ | nindent 14 }}
+      ports:
+        - {protocol: TCP, port: 8090}
+    - from:
+        - podSelector:
+            matchLabels: {app.kubernetes.io/component: executor}
+            matchExpressions:
+              - {key: uwfq.io/shared-spark, operator: Exists}
+      ports:
+        - {protocol: TCP, port: 7078}
+        - {protocol: TCP, port: 7079}
+    {{- with $.Values.networkPolicy.extraIngress }}
+    {{- toYaml . | nindent 4 }}
+    {{- end }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,70 @@
+# values.schema.json describes every value.
+
+image:
+  repository: uwfq
+  tag: ""
+  pullPolicy: IfNotPresent
+  pullSecrets: []
+
+watchNamespaces: []
+sparkNamespaces: []
+
+sharedSpark:
+  create: true
+  name: default
+  namespace: uwfq-spark
+  createNamespace: true
+  spec:
+    allowedNamespaces: {}
+    driver:
+      cores: 1
+      memory: 4Gi
+    executors:
+      minInstances: 0
+      maxInstances: 8
+      cores: 2
+      memory: 4Gi
+
+operator:
+  replicas: 2
+  logLevel: info
+  resources:
+    requests:
+      cpu: 100m
+      memory: 256Mi
+    limits:
+      memory: 2Gi
+  nodeSelector: {}
+  tolerations: []
+  affinity: {}
+  priorityClassName: ""
+  podAnnotations: {}
+  podLabels: {}
+
+crds:
+  install: true
+
+identityPolicy:
+  enabled: true
+
+rbac:
+  aggregate: false
+  sharedSparkReaders: []
+
+networkPolicy:
+  enabled: true
+  extraIngress: []
+
+metrics:
+  maxUserLabels: 200
+  serviceMonitor:
+    enabled: false
+    labels: {}
+    interval: 30s
+  alerts:
+    enabled: false
+    labels: {}
+  dashboard:
+    enabled: false
+    labels:
+      grafana_dashboard: "1"
