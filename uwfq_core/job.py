@@ -17,6 +17,8 @@ class Job:
     size: int
     """The current estimate of all its slot time."""
     used: int = 0
+    in_flight: int = 0
+    """What its running tasks will still use, whatever the order."""
     entered: int = 0
     """Virtual time when it got its place in the queue."""
     place: tuple[int, int] = (0, 0)

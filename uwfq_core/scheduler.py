@@ -87,16 +87,18 @@ class Scheduler(ABC):
         self.advance(now)
         self._enter(self._register(job, user, slot_seconds))
 
-    def observe(self, job: str, used_slot_seconds: float, now: float) -> None:
+    def observe(self, job: str, used_slot_seconds: float, now: float, in_flight: float = 0) -> None:
         """Takes note of all that a running job has used so far.
 
         Past its estimate and its user's grace, the job is charged what it used and queued again,
-        expected to need as much once more.
+        expected to need as much once more. `in_flight` is the slot time that its running tasks
+        have yet to use. No order can change that, so UWFQSlack plans without it.
         """
         self.advance(now)
         if (record := self._jobs.get(job)) is None:
             return
         work = self._use(record, used_slot_seconds)
+        record.in_flight = ticks(in_flight)
         if record.overrun > LEAST_WORK and self._out_of_grace(record):
             self._settle(record)
             record.size = 2 * record.used

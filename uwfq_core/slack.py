@@ -109,7 +109,8 @@ class SlackScheduler(UWFQScheduler):
         if self._plan is None:
             head = [self._jobs[job] for job in itertools.islice(super().order(), HEAD)]
             due = self._work_until([self._fluid_end(job) for job in head])
-            order = smith([(job.remaining, work) for job, work in zip(head, due, strict=True)])
+            sizes = [max(0, job.remaining - job.in_flight) for job in head]
+            order = smith(list(zip(sizes, due, strict=True)))
             self._plan = {head[index].id: rank for rank, index in enumerate(order)}
         return self._plan
 

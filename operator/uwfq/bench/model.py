@@ -1,0 +1,74 @@
+"""What goes into a replay and what comes out. Times are in trace seconds."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from uwfq_core import Policy
+
+MOST_SECONDS = 1e11
+_BINS = 400
+
+
+@dataclass(frozen=True, slots=True)
+class TraceJob:
+    name: str
+    user: str
+    arrival: float
+    size: float
+    """True slot seconds."""
+    declared: float | None
+    """None leaves the estimate to the estimator."""
+    fingerprint: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Trace:
+    source: str
+    jobs: list[TraceJob]
+    """By arrival."""
+    left_out: int = 0
+    """UserJobs that had not finished, or never ran."""
+
+
+@dataclass(frozen=True, slots=True)
+class Setup:
+    cores: int = 32
+    task_seconds: float = 0
+    """The advisory task runtime. With 0, a job has one task for each core."""
+    grace_seconds: float = 2
+    weights: Mapping[str, float] = field(default_factory=dict)
+
+
+class Timeline:
+    """Each user's slot time in equal bins, which widen so that their number stays bounded."""
+
+    def __init__(self, start: float) -> None:
+        self.start = start
+        self.width = 1 / 64
+        self.bins: dict[str, defaultdict[int, float]] = {}
+
+    def add(self, user: str, start: float, end: float, cores: float) -> None:
+        start, end = max(0.0, start - self.start), end - self.start
+        while end >= _BINS * self.width:
+            self._widen()
+        bins, width = self.bins.setdefault(user, defaultdict(float)), self.width
+        for index in range(int(start / width), int(end / width) + 1):
+            bins[index] += (min(end, (index + 1) * width) - max(start, index * width)) * cores
+
+    def _widen(self) -> None:
+        self.width *= 2
+        for user, narrow in self.bins.items():
+            wide = self.bins[user] = defaultdict(float)
+            for index, work in narrow.items():
+                wide[index // 2] += work
+
+
+@dataclass(frozen=True, slots=True)
+class Replay:
+    """One policy's run of a trace. The lists are in the order of `Trace.jobs`."""
+
+    policy: Policy
+    finishes: list[float]
+    tasks: list[int]
+    timeline: Timeline | None = None

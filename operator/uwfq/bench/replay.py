@@ -1,0 +1,159 @@
+"""A trace through the real dispatcher and driver, on real Spark.
+
+Tasks sleep instead of computing, so that a small machine can stand in for many cores. A job is
+one SQL stage, which Spark splits as the dispatcher's partition hint says.
+"""
+
+import asyncio
+import re
+import time
+from typing import Self
+
+from uwfq.api.base import Metadata, parse_time
+from uwfq.api.limits import PARTITIONS
+from uwfq.api.sharedspark import Scheduling, UserSettings
+from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobSpec
+from uwfq.bench.model import Replay, Setup, Timeline, Trace, TraceJob
+from uwfq.bench.simulator import Progress
+from uwfq.dispatch.local import LocalQueue
+from uwfq.driver.embedded import EmbeddedDriver
+from uwfq_core import Policy, partitions
+
+_NAP_SECONDS = 0.05
+_SAMPLE_SECONDS = 0.05
+_MOST_RUNNING_JOBS = 10_000
+# The job returns no rows. Left alone, Spark would look for some in one partition first, then in
+# four more, and so on.
+_ALL_AT_ONCE = {"spark.sql.limit.initialNumPartitions": str(PARTITIONS)}
+
+
+class ReplayFailed(Exception):
+    """A job did not succeed, so the figures would mean nothing."""
+
+
+class SparkCluster:
+    """A local Spark with `cores` task slots, whose clock runs `speed` times the trace's."""
+
+    def __init__(self, cores: int, speed: float) -> None:
+        self._cores, self._speed = cores, speed
+        self._driver = EmbeddedDriver(f"local[{cores}]")
+
+    def __enter__(self) -> Self:
+        self._driver.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._driver.stop()
+
+    def warm_up(self, jobs: int) -> None:
+        """Runs many short tasks, so that the first policy does not pay for the JVM's compiler."""
+        size = self._cores * 0.01 * self._speed
+        burst = [TraceJob("", f"user-{n % 4}", 0, size, size) for n in range(jobs)]
+        if burst:
+            self.replay(Trace("warm-up", burst), Policy.UWFQ, Setup(self._cores))
+
+    def replay(
+        self, trace: Trace, policy: Policy, setup: Setup, progress: Progress | None = None
+    ) -> Replay:
+        run = _Run(trace, policy, setup, self._speed, progress)
+        return asyncio.run(run.on(self._driver))
+
+
+def sleeping_sql(slot_seconds: float, tasks: int, label: str = "") -> str:
+    """A query whose rows sleep for `slot_seconds` in all.
+
+    The rows divide evenly among `tasks`, and are short enough to divide well by any other hint.
+    Each sleeps whole milliseconds, rounded so that errors do not add up.
+    """
+    rows = tasks * max(1, int(slot_seconds / tasks / _NAP_SECONDS))
+    nap = f"{slot_seconds * 1000 / rows:.6f}D"
+    sleep = f"java_method('java.lang.Thread', 'sleep', floor((id + 1) * {nap}) - floor(id * {nap}))"
+    column = "job_" + re.sub(r"\W", "", label, flags=re.ASCII)
+    return f"SELECT id AS {column} FROM range({rows}) WHERE {sleep} = 'awake'"
+
+
+class _Run:
+    """Users go by number, so that any name in a trace will do."""
+
+    def __init__(
+        self, trace: Trace, policy: Policy, setup: Setup, speed: float, progress: Progress | None
+    ) -> None:
+        self._jobs, self._policy, self._setup, self._speed = trace.jobs, policy, setup, speed
+        self._progress = progress
+        users = sorted({job.user for job in trace.jobs})
+        self._aliases = {user: f"user-{index:06}" for index, user in enumerate(users)}
+        self._timeline = Timeline(trace.jobs[0].arrival)
+        self._finished: set[str] = set()
+        self._started = 0.0
+
+    async def on(self, driver: EmbeddedDriver) -> Replay:
+        jobs = [self._user_job(index, job) for index, job in enumerate(self._jobs)]
+        async with LocalQueue(driver.url, driver.token, self._scheduling(), self._changed) as queue:
+            self._started = time.time()
+            sampler = asyncio.create_task(self._sample(queue))
+            try:
+                for job, source in zip(jobs, self._jobs, strict=True):
+                    if (early := source.arrival - self._trace_time(time.time())) > 0:
+                        await asyncio.sleep(early / self._speed)
+                    queue.submit(job)
+                await queue.wait()
+            finally:
+                sampler.cancel()
+            return self._collect(queue.jobs())
+
+    def _trace_time(self, epoch: float) -> float:
+        return self._timeline.start + (epoch - self._started) * self._speed
+
+    def _scheduling(self) -> Scheduling:
+        setup = self._setup
+        users = [
+            UserSettings(name=alias, weight=setup.weights[user])
+            for user, alias in self._aliases.items()
+            if user in setup.weights
+        ]
+        scheduling = Scheduling(policy=self._policy, users=users)
+        scheduling.advisory_task_seconds = setup.task_seconds / self._speed
+        scheduling.grace_seconds = setup.grace_seconds / self._speed
+        if self._policy.native:
+            scheduling.max_running_jobs = _MOST_RUNNING_JOBS  # Spark's pools must see every job
+        return scheduling
+
+    def _user_job(self, index: int, job: TraceJob) -> UserJob:
+        setup, declared = self._setup, job.declared
+        hint = partitions(declared or job.size, setup.task_seconds, setup.cores, PARTITIONS)
+        spec = UserJobSpec(
+            sql=sleeping_sql(job.size / self._speed, hint or setup.cores, job.fingerprint),
+            user=self._aliases[job.user],
+            estimated_slot_seconds=(
+                None if declared is None else min(max(declared / self._speed, 1e-6), 1e9)
+            ),
+            spark_conf=_ALL_AT_ONCE,
+        )
+        return UserJob(metadata=Metadata(name=f"job-{index}"), spec=spec)
+
+    def _changed(self, job: UserJob) -> None:
+        if job.status and job.status.phase in FINISHED and job.metadata.name not in self._finished:
+            self._finished.add(job.metadata.name)
+            if self._progress:
+                self._progress(1)
+
+    async def _sample(self, queue: LocalQueue) -> None:
+        users = {alias: user for user, alias in self._aliases.items()}
+        before = self._timeline.start
+        while True:
+            await asyncio.sleep(_SAMPLE_SECONDS)
+            now = self._trace_time(time.time())
+            for run in queue.dispatcher.runs.values():
+                if run.state.running_tasks:
+                    self._timeline.add(users[run.entry.user], before, now, run.state.running_tasks)
+            before = now
+
+    def _collect(self, jobs: list[UserJob]) -> Replay:
+        finishes, tasks = [], []
+        for job, source in zip(jobs, self._jobs, strict=True):
+            status = job.status
+            if not status or status.phase != Phase.SUCCEEDED or not status.completion_time:
+                raise ReplayFailed(f"job {source.name!r} failed: {status and status.message}")
+            finishes.append(self._trace_time(parse_time(status.completion_time)))
+            tasks.append(status.partitions or self._setup.cores)
+        return Replay(self._policy, finishes, tasks, self._timeline)
