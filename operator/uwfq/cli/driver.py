@@ -1,0 +1,109 @@
+"""`uwfq driver`."""
+
+import os
+import sys
+from pathlib import Path
+
+import click
+
+from uwfq.api.errors import InputError
+from uwfq.driver.settings import LOOPBACK, TOKEN_VARIABLE, Settings, parse_conf, parse_memory
+
+
+@click.command()
+@click.option("--master", help="Spark's master URL.  [default: local[*]]")
+@click.option("--host", default=LOOPBACK, show_default=True, help="The address to listen on.")
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=8090,
+    show_default=True,
+    help="The port to listen on.",
+)
+@click.option("--conf", multiple=True, metavar="KEY=VALUE", help="A Spark setting; repeatable.")
+@click.option(
+    "--token-file",
+    type=click.Path(path_type=Path),
+    help=f"A file with the bearer token that clients must send.  [default: ${TOKEN_VARIABLE}]",
+)
+@click.option(
+    "--python-memory",
+    default="2Gi",
+    show_default=True,
+    metavar="SIZE",
+    help="The memory that one Python job's processes may use.",
+)
+@click.option(
+    "--warm-up-rounds",
+    type=click.IntRange(0),
+    default=2,
+    show_default=True,
+    help="Rounds of small jobs to run before reporting ready.",
+)
+@click.option("--parent-fd", type=int, hidden=True)
+def driver(
+    master: str | None,
+    host: str,
+    port: int,
+    conf: tuple[str, ...],
+    token_file: Path | None,
+    python_memory: str,
+    warm_up_rounds: int,
+    parent_fd: int | None,
+) -> None:
+    """Run a shared Spark application that takes jobs from the operator."""
+    spark_conf = parse_conf(conf)
+    settings = Settings(
+        token=_token(token_file),
+        master=master or spark_conf.get("spark.master", "local[*]"),
+        host=host,
+        port=port,
+        conf=spark_conf,
+        python_memory=parse_memory(python_memory),
+        warm_up_rounds=warm_up_rounds,
+    )
+
+    import asyncio
+    import logging
+    import socket
+
+    from uwfq.driver.service import Service
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    logging.getLogger("uwfq").setLevel(logging.INFO)
+    # py4j logs a traceback, on the root logger too, for each call that finds the JVM gone.
+    logging.getLogger("py4j").setLevel(logging.CRITICAL)
+    logging.getLogger().addFilter(lambda record: "py4j" not in record.pathname)
+    parent = None if parent_fd is None else socket.socket(fileno=parent_fd)
+    try:
+        status = asyncio.run(Service(settings, parent).run())
+    except InputError as error:
+        click.echo(f"error: {error}", err=True)
+        status = 2
+    except Exception:
+        logging.exception("the driver failed")
+        status = 1
+    # An ordinary exit would wait for every thread, also one that is stuck in a call to the JVM.
+    sys.stderr.flush()
+    os._exit(status)
+
+
+def _token(file: Path | None) -> str:
+    # Taken out of the environment, which the JVM and every job inherit.
+    token = os.environ.pop(TOKEN_VARIABLE, "")
+    if file is not None:
+        try:
+            token = file.read_text(encoding="utf-8-sig")
+        except (OSError, UnicodeError) as error:
+            cause = error.strerror if isinstance(error, OSError) else "it is not text"
+            raise InputError(f"--token-file: cannot read {file}: {cause}") from None
+    token = token.strip()
+    if not token:
+        raise InputError(
+            f"--token-file: {file} is empty"
+            if file
+            else f"the driver needs a token: give --token-file or set {TOKEN_VARIABLE}"
+        )
+    if not (token.isascii() and token.isprintable()):
+        raise InputError("the driver's token must be one line of printable ASCII")
+    return token

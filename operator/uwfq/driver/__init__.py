@@ -1,0 +1,1 @@
+"""One long-running SparkContext behind an HTTP API. See docs/driver.md."""

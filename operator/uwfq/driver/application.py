@@ -1,0 +1,94 @@
+"""The JVM and its SparkContext.
+
+The driver's own process makes no PySpark context: it only steers the JVM. The JVM exits when its
+standard input closes, so it cannot outlive this process.
+"""
+
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+from py4j.protocol import Py4JError, Py4JJavaError
+from pyspark import SparkConf
+from pyspark.java_gateway import launch_gateway
+
+from uwfq.api.errors import InputError
+from uwfq.driver.jvm import Java, Jvm, java_message
+from uwfq.driver.settings import LOOPBACK, Settings, default_conf, launch_conf
+
+_EXIT_SECONDS = 20
+
+
+def prepare_environment(settings: Settings) -> None:
+    """Sets what the JVM and job processes inherit. Call before either starts."""
+    os.environ.setdefault(
+        "PYSPARK_PYTHON", settings.conf.get("spark.pyspark.python", sys.executable)
+    )
+    # A job's account lives in thread-local properties, so each thread needs its own JVM thread.
+    os.environ["PYSPARK_PIN_THREAD"] = "true"
+    for name in ("PYSPARK_GATEWAY_PORT", "SPARK_REMOTE", "SPARK_CONNECT_MODE_ENABLED"):
+        os.environ.pop(name, None)
+    if settings.local:
+        os.environ["SPARK_LOCAL_IP"] = LOOPBACK
+
+
+class Application:
+    """A started Spark application."""
+
+    def __init__(self, settings: Settings, scratch: Path) -> None:
+        conf = SparkConf(loadDefaults=False).setAll(list(launch_conf(settings).items()))
+        try:
+            self._gateway = launch_gateway(conf)  # type: ignore[no-untyped-call]
+        except (RuntimeError, OSError):
+            raise InputError(
+                f"Spark did not start with master {settings.master!r}: spark-submit exited"
+            ) from None
+        self.jvm = Jvm(self._gateway)
+        try:
+            self.context: Java = self.jvm.new(
+                "org.apache.spark.SparkContext", self._conf(settings, scratch)
+            )
+        except Py4JJavaError as error:
+            cause = " ".join(java_message(error).split())
+            self.stop()
+            raise InputError(f"Spark did not start: {cause}") from None
+        # It would warn, for every job, that a setting which the hints need is deprecated.
+        self.jvm.static("org.apache.logging.log4j.core.config.Configurator", "setLevel")(
+            "org.apache.spark.sql.internal.SQLConf", "ERROR"
+        )
+        self.version: str = self.context.version()
+        url = self.context.uiWebUrl()
+        self.ui_url: str | None = url.get() if url.isDefined() else None
+
+    def alive(self) -> bool:
+        """Asks the context itself: a stopped one can live on as a process."""
+        try:
+            return self._gateway.proc.poll() is None and not self.context.isStopped()
+        except Py4JError:
+            return False
+
+    def stop(self) -> None:
+        """Ends the JVM, whose shutdown hooks stop the context and remove its files."""
+        process = self._gateway.proc
+        with suppress(OSError):
+            process.stdin.close()
+        try:
+            process.wait(_EXIT_SECONDS)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            process.wait()
+
+    def _conf(self, settings: Settings, scratch: Path) -> Java:
+        conf = self.jvm.new("org.apache.spark.SparkConf")
+        # spark-submit drops keys that do not begin with "spark.".
+        for key, value in settings.conf.items():
+            conf.setIfMissing(key, value)
+        heap = self.jvm.static("java.lang.Runtime", "getRuntime")().maxMemory()
+        # The in-memory catalog forgets its tables at exit, and their files would be in the way.
+        forgetful = conf.get("spark.sql.catalogImplementation", "in-memory") == "in-memory"
+        warehouse = scratch / "warehouse" if forgetful else None
+        for key, value in default_conf(settings, heap, warehouse).items():
+            conf.setIfMissing(key, value)
+        return conf

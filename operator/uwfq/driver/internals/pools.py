@@ -1,0 +1,131 @@
+"""Task-level order, from Spark's scheduler pools.
+
+    root (FAIR) ─┬─ ranked (FIFO) ── line-up (FIFO) ── a pool per attempt, most urgent first
+                 ├─ jobs (FAIR) ──── a pool per attempt
+                 └─ users (FAIR) ─── a weighted pool per user (FAIR) ── a pool per attempt
+
+A pool keeps its children twice: in a map, where a job's `spark.scheduler.pool` is looked up, and
+in a queue, which is sorted whenever a core is free. Attempts' pools are always in the root's map,
+and in a queue only while they may launch tasks.
+
+A FIFO pool sees all child pools as equal, and its sort is stable, so the queue's order is the
+order of service. A new order is a new line-up, added before the old one is removed: the scheduler
+never sees half an order, and no sort key changes under its sort.
+"""
+
+import threading
+from collections import Counter
+from dataclasses import dataclass
+
+from uwfq.api.protocol import Attempt, Sharing
+from uwfq.driver.jvm import Java, Jvm
+
+_WEIGHT_SCALE = 1000
+_LIST_OF_ARITY = 10
+
+
+@dataclass(eq=False)
+class Pool:
+    """A Spark pool and the queue of its children."""
+
+    name: str
+    java: Java
+    queue: Java
+
+
+class Pools:
+    """The tree above. Safe to call from any thread."""
+
+    def __init__(self, jvm: Jvm, context: Java) -> None:
+        self._jvm = jvm
+        self._lock = threading.Lock()
+        self._fifo = jvm.static("org.apache.spark.scheduler.SchedulingMode", "FIFO")()
+        self._fair = jvm.static("org.apache.spark.scheduler.SchedulingMode", "FAIR")()
+        root = context.taskScheduler().rootPool()
+        self._by_name = root.schedulableNameToSchedulable()
+        self._ranked = self._pool("uwfq-ranked", self._fifo)
+        self._jobs = self._pool("uwfq-jobs", self._fair)
+        self._users = self._pool("uwfq-users", self._fair)
+        for pool in (self._ranked, self._jobs, self._users):
+            root.addSchedulable(pool.java)
+        self._line_up = self._pool("uwfq-line-up", self._fifo)
+        self._ranked.queue.add(self._line_up.java)
+        self._order: list[Pool] = []
+        self._parents: dict[Pool, Pool] = {}
+        self._user_pools: dict[str, Pool] = {}
+        self._children = Counter[Pool]()
+
+    def create(self, name: str) -> Pool:
+        """A pool that takes task sets under this name, and launches none until it is opened."""
+        pool = self._pool(name, self._fifo)
+        self._by_name.put(name, pool.java)
+        return pool
+
+    def open(self, pool: Pool, attempt: Attempt) -> None:
+        """Lets the pool compete for cores; a ranked one from the next `rank` that names it."""
+        with self._lock:
+            if attempt.sharing is Sharing.RANKED:
+                parent = self._ranked
+            elif attempt.sharing is Sharing.JOB_FAIR:
+                parent = self._jobs
+            else:
+                parent = self._user_pool(attempt)
+            self._parents[pool] = parent
+            self._children[parent] += 1
+            # Running tasks are counted up this link, so it must not change while there are any.
+            getattr(pool.java, "parent_$eq")(parent.java)
+            if parent is not self._ranked:
+                parent.queue.add(pool.java)
+
+    def rank(self, order: list[Pool]) -> None:
+        """Serves the open ranked pools among these in this order, from the next free core on."""
+        with self._lock:
+            order = [pool for pool in order if self._parents.get(pool) is self._ranked]
+            kept = len(self._order)
+            if order[:kept] == self._order:
+                self._append(self._line_up, order[kept:])
+            else:
+                line_up = self._pool(self._line_up.name, self._fifo)
+                self._append(line_up, order)
+                self._ranked.queue.add(line_up.java)
+                self._ranked.queue.remove(self._line_up.java)
+                self._line_up = line_up
+            self._order = order
+
+    def close(self, pool: Pool) -> None:
+        """No task of this pool starts from now on, not even of a job submitted later."""
+        with self._lock:
+            parent = self._parents.pop(pool, None)
+            if parent is None:
+                return
+            if pool in self._order:
+                self._order.remove(pool)
+                self._line_up.queue.remove(pool.java)
+            elif parent is not self._ranked:
+                parent.queue.remove(pool.java)
+            self._children[parent] -= 1
+            if not self._children[parent]:
+                del self._children[parent]
+                if self._user_pools.pop(parent.name, None):
+                    self._users.java.removeSchedulable(parent.java)
+
+    def _user_pool(self, attempt: Attempt) -> Pool:
+        # A pool's weight is a whole number and final, so a new weight makes a new pool.
+        weight = min(max(round(attempt.weight * _WEIGHT_SCALE), 1), 2**31 - 1)
+        name = f"uwfq-user-{attempt.user}-{weight}"
+        if name not in self._user_pools:
+            self._user_pools[name] = self._pool(name, self._fair, weight)
+            self._users.java.addSchedulable(self._user_pools[name].java)
+        return self._user_pools[name]
+
+    def _append(self, parent: Pool, pools: list[Pool]) -> None:
+        if len(pools) == 1:
+            parent.queue.add(pools[0].java)
+            return
+        list_of = self._jvm.static("java.util.List", "of")
+        for start in range(0, len(pools), _LIST_OF_ARITY):
+            parent.queue.addAll(list_of(*(p.java for p in pools[start : start + _LIST_OF_ARITY])))
+
+    def _pool(self, name: str, mode: Java, weight: int = 1) -> Pool:
+        java = self._jvm.new("org.apache.spark.scheduler.Pool", name, mode, 0, weight)
+        return Pool(name, java, java.schedulableQueue())

@@ -1,0 +1,33 @@
+"""Finding Java the way Spark's launcher does, to fail with one clear line."""
+
+import os
+import re
+import shutil
+import subprocess
+
+from uwfq.api.errors import InputError
+
+LEAST_VERSION = 17
+_NEEDED = f"Spark needs Java {LEAST_VERSION} or later"
+
+
+def check_java() -> None:
+    """Raises InputError unless Spark will find a Java that is new enough."""
+    home = os.environ.get("JAVA_HOME")
+    java = shutil.which(os.path.join(home, "bin", "java") if home else "java")
+    if java is None and home:
+        raise InputError(f"{_NEEDED}, but JAVA_HOME ({home}) has no bin/java")
+    if java is None:
+        raise InputError(f"{_NEEDED}, but there is no java on PATH and JAVA_HOME is not set")
+    try:
+        answer = subprocess.run([java, "-version"], capture_output=True, text=True, timeout=60)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        raise InputError(f"{_NEEDED}, but {java} does not run: {error}") from None
+    output = answer.stderr + answer.stdout
+    if answer.returncode != 0:
+        raise InputError(f"{_NEEDED}, but {java} does not run: {' '.join(output.split())[:200]}")
+    version = re.search(r'version "(?:1\.)?(\d+)', output)
+    if version and int(version[1]) < LEAST_VERSION:
+        raise InputError(
+            f"{_NEEDED}, but {java} is Java {version[1]}; set JAVA_HOME to a newer one"
+        )

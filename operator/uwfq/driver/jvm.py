@@ -1,0 +1,64 @@
+"""Small helpers for py4j, where every attribute of a class or package costs a round trip."""
+
+import re
+from functools import cache
+from typing import Any
+
+from py4j.java_gateway import JavaClass
+from py4j.protocol import Py4JJavaError
+
+Java = Any
+"""A reference to an object in the JVM."""
+
+_FRAME = re.compile(r"^\s*(at [\w$./<>-]+\(.*|\.\.\. \d+ more|Driver stacktrace:|JVM stacktrace:)$")
+_ABORTED = re.compile(r"Job aborted due to stage failure: .*?Lost task .*?\(TID \d+\) \(.*?\): ")
+
+
+class Jvm:
+    """Classes and static methods by name, looked up once."""
+
+    def __init__(self, gateway: Java) -> None:
+        self._client = gateway._gateway_client
+        self.static = cache(self._static)
+        self._separator = self.static("java.util.regex.Pattern", "compile")("\0")
+
+    def new(self, name: str, *arguments: object) -> Java:
+        return JavaClass(name, self._client)(*arguments)
+
+    def type(self, name: str) -> Java:
+        """The `java.lang.Class` of that name."""
+        return self.static("py4j.reflection.ReflectionUtil", "classForName")(name)
+
+    def singleton(self, name: str) -> Java:
+        """A Scala `object`."""
+        return self.static(f"{name}$", "MODULE$")
+
+    def strings(self, items: list[str]) -> Java:
+        """A `String[]` in one round trip. There must be an item, and none may hold NUL."""
+        return self._separator.split("\0".join(items), -1)
+
+    def _static(self, owner: str, member: str) -> Java:
+        return getattr(JavaClass(owner, self._client), member)
+
+
+def without_stack(text: str) -> str:
+    """An error's text without Java's stack frames and the scheduler's preamble."""
+    lines = [line for line in _ABORTED.sub("", text).splitlines() if not _FRAME.match(line)]
+    return re.sub(r"\n{2,}", "\n", "\n".join(lines)).strip()
+
+
+def java_message(error: Py4JJavaError) -> str:
+    """What Spark has to say, with the root cause where that adds to it."""
+    thrown = error.java_exception
+    kind: str = thrown.getClass().getName()
+    # An AnalysisException's full message ends with the whole plan.
+    text = thrown.getSimpleMessage() if kind.endswith("AnalysisException") else thrown.getMessage()
+    message = without_stack(text if text and kind.startswith("org.apache.spark") else str(thrown))
+    root = thrown
+    for _ in range(20):
+        if (cause := root.getCause()) is None:
+            break
+        root = cause
+    if root is not thrown and without_stack(root.getMessage() or "")[:200] not in message:
+        message += f"\nCaused by: {without_stack(str(root))}"
+    return message

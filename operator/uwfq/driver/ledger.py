@@ -1,0 +1,89 @@
+"""The versioned states that the dispatcher reads. Safe to call from any thread."""
+
+import threading
+import uuid
+from collections import OrderedDict
+from collections.abc import Callable
+
+from uwfq.api.protocol import AttemptState, Changes
+
+REMEMBERED_IDS = 50_000
+"""How many forgotten attempts are still known not to be started again."""
+
+
+class Ledger:
+    """Attempts' states, kept until they are forgotten."""
+
+    def __init__(self, spark_version: str, on_change: Callable[[], None]) -> None:
+        self.boot_id = uuid.uuid4().hex
+        self.version = 1
+        self.cores = 0
+        self._spark_version = spark_version
+        self._on_change = on_change
+        self._lock = threading.Lock()
+        # In order of last change, so that reading the newest does not walk them all.
+        self._states: dict[str, tuple[int, AttemptState]] = {}
+        self._forgotten: OrderedDict[str, None] = OrderedDict()
+
+    def add(self, state: AttemptState) -> bool:
+        """Enters an attempt, unless its id has been seen before."""
+        with self._lock:
+            if state.id in self._states or state.id in self._forgotten:
+                return False
+            self._put(state)
+        self._on_change()
+        return True
+
+    def update(self, updates: dict[str, dict[str, object]]) -> None:
+        """Sets fields of attempts, by id. One that has an outcome never changes."""
+        with self._lock:
+            before = self.version
+            for attempt_id, fields in updates.items():
+                _, state = self._states.get(attempt_id, (0, None))
+                if state is None or state.outcome is not None:
+                    continue
+                if any(getattr(state, name) != value for name, value in fields.items()):
+                    del self._states[attempt_id]
+                    self._put(state.model_copy(update=fields))
+            changed = self.version != before
+        if changed:
+            self._on_change()
+
+    def set_cores(self, cores: int) -> None:
+        with self._lock:
+            if cores == self.cores:
+                return
+            self.cores = cores
+            self.version += 1
+        self._on_change()
+
+    def forget(self, attempt_id: str) -> None:
+        """Drops an attempt that has ended."""
+        with self._lock:
+            _, state = self._states.get(attempt_id, (0, None))
+            if state is not None and state.outcome is not None:
+                del self._states[attempt_id]
+                self._forgotten[attempt_id] = None
+                if len(self._forgotten) > REMEMBERED_IDS:
+                    self._forgotten.popitem(last=False)
+
+    def changes(self, since: int) -> Changes:
+        with self._lock:
+            if since > self.version:
+                since = 0
+            attempts = []
+            for version, state in reversed(self._states.values()):
+                if version <= since:
+                    break
+                attempts.append(state)
+            return Changes(
+                boot_id=self.boot_id,
+                version=self.version,
+                cores=self.cores,
+                spark_version=self._spark_version,
+                attempts=attempts[::-1],
+            )
+
+    def _put(self, state: AttemptState) -> None:
+        self.version += 1
+        self._states[state.id] = self.version, state

@@ -1,0 +1,1 @@
+"""Python jobs, each in a process of its own."""

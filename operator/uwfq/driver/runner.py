@@ -1,0 +1,215 @@
+"""Carries out commands: an attempt's way from its start to its outcome."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from py4j.protocol import Py4JError, Py4JJavaError
+
+from uwfq.api.errors import InputError
+from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome
+from uwfq.api.reasons import Reason
+from uwfq.driver.application import Application
+from uwfq.driver.job import Job, JobFailed
+from uwfq.driver.job_conf import JobConf
+from uwfq.driver.jvm import java_message
+from uwfq.driver.ledger import Ledger
+from uwfq.driver.meter import Meter
+from uwfq.driver.python.job import PythonJobs
+from uwfq.driver.python.spawner import Spawner
+from uwfq.driver.seats import Seats
+from uwfq.driver.sql.job import SqlJob
+from uwfq.driver.usage import Account
+
+STOP_SECONDS = 10
+"""How long an outcome waits for killed tasks, or for planning that ignores an interrupt."""
+_LINGER_SECONDS = 3600
+_THREADS = 100_000  # no limit of ours: the dispatcher decides how many attempts run
+
+Fields = dict[str, object]
+
+_CANCELLED: Fields = {"outcome": Outcome.CANCELLED, "reason": Reason.CANCELLED.value}
+_LOST = JobFailed(Reason.DRIVER_LOST, "The driver stopped while the job was running.")
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(eq=False)
+class Run:
+    """An attempt that has no outcome yet."""
+
+    attempt: Attempt
+    job: Job
+    account: Account
+    stopped_as: Fields | None = None
+    overdue: threading.Timer | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    """Keeps a late stop from reaching the seat's next holder."""
+    returned: bool = False
+
+
+class Runner:
+    """Runs attempts, each on a thread. Call `apply` and `shut_down` from one thread only."""
+
+    def __init__(
+        self,
+        application: Application,
+        ledger: Ledger,
+        spawner: Spawner,
+        scratch: Path,
+        on_lost: Callable[[], None],
+    ) -> None:
+        self._application = application
+        self._ledger = ledger
+        self._runs: dict[str, Run] = {}
+        self._order: list[str] = []
+        self._closing = False
+        self._threads = ThreadPoolExecutor(_THREADS, "attempt")
+        try:
+            self._seats = Seats(application)
+            self._seats.sessions.new_family().clear()
+            self._meter = Meter(application, ledger, scratch, on_lost)
+        except (Py4JError, LookupError) as error:
+            cause = java_message(error) if isinstance(error, Py4JJavaError) else str(error)
+            raise InputError(
+                f"cannot run on Spark {application.version} as it is set up: "
+                + " ".join(cause.split())[:500]
+            ) from None
+        self._conf = JobConf(application.context.conf())
+        self._python = PythonJobs(application, self._seats, self._conf, spawner, self._threads)
+
+    def apply(self, commands: Commands) -> None:
+        for attempt_id in commands.cancel:
+            now = time.time()
+            unseen = AttemptState(id=attempt_id, started=now, finished=now)
+            self._ledger.add(unseen.model_copy(update=_CANCELLED))
+            if run := self._runs.get(attempt_id):
+                self._stop(run, _CANCELLED)
+        for attempt_id in commands.forget:
+            self._ledger.forget(attempt_id)
+        admitted = [run for attempt in commands.start if (run := self._admit(attempt))]
+        if commands.order is not None:
+            self._order = commands.order
+        try:
+            if admitted or commands.order is not None:
+                runs = self._runs.copy()
+                ids = dict.fromkeys([*self._order, *runs])
+                self._seats.pools.rank([runs[i].job.seat.pool for i in ids if i in runs])
+        finally:
+            for run in admitted:
+                self._threads.submit(self._execute, run)
+
+    def shut_down(self, timeout: float) -> None:
+        """Ends every attempt as DriverLost, unless it succeeds first."""
+        self._closing = True
+        for run in self._runs.copy().values():
+            self._stop(run, _failure(_LOST))
+        deadline = time.monotonic() + timeout
+        while self._runs and time.monotonic() < deadline:
+            time.sleep(0.02)
+        for run in self._runs.copy().values():
+            self._report(run, run.stopped_as or _failure(_LOST))
+
+    def _admit(self, attempt: Attempt) -> Run | None:
+        if not self._ledger.add(AttemptState(id=attempt.id, started=time.time())):
+            return None
+        try:
+            if self._closing:
+                raise _LOST
+            if (attempt.sql is None) == (attempt.python is None):
+                raise JobFailed(Reason.INVALID_SPEC, "A job needs exactly one of sql and python.")
+            job: Job
+            if attempt.sql is None:
+                job = self._python.take()
+            else:
+                job = SqlJob(self._application, self._seats, self._conf)
+            self._seats.pools.open(job.seat.pool, attempt)
+        except Exception as error:
+            ending = self._explain(attempt, error)
+            self._ledger.update({attempt.id: ending | {"finished": time.time()}})
+            return None
+        run = self._runs[attempt.id] = Run(attempt, job, self._meter.open(job.seat.tag, attempt.id))
+        return run
+
+    def _stop(self, run: Run, ending: Fields) -> None:
+        with run.lock:
+            if run.stopped_as or run.returned:
+                return
+            run.stopped_as = ending
+            run.overdue = threading.Timer(STOP_SECONDS, self._report, [run, ending])
+            run.overdue.daemon = True
+            run.overdue.start()
+            try:
+                # The code goes before its Spark jobs, or a script could catch their failure.
+                self._seats.pools.close(run.job.seat.pool)
+                run.job.stop()
+                self._meter.stop(run.job.seat.tag)
+            except Py4JError:
+                run.job.stop()
+
+    def _execute(self, run: Run) -> None:
+        attempt = run.attempt
+
+        def on_log(tail: str, size: int) -> None:
+            self._ledger.update({attempt.id: {"log_tail": tail, "log_bytes": size}})
+
+        ending: Fields
+        try:
+            result = run.job.run(attempt, self._ledger.cores, on_log)
+            # Also when a stop came too late: the job's writes are done, and must not be repeated.
+            ending = {"outcome": Outcome.SUCCEEDED, "result": result}
+        except Exception as error:
+            ending = run.stopped_as or self._explain(attempt, error)
+        with run.lock:
+            run.returned = True
+        try:
+            self._wind_up(run, ending)
+        except Exception:
+            if self._application.alive():
+                log.exception("could not clean up after %s", attempt.name)
+        finally:
+            self._report(run, ending)
+
+    def _wind_up(self, run: Run, ending: Fields) -> None:
+        seat, tag = run.job.seat, run.job.seat.tag
+        try:
+            self._seats.pools.close(seat.pool)
+            quiet = self._meter.settle(tag, STOP_SECONDS)
+            self._report(run, ending)
+            # Nobody waits for the rest, and nobody else gets the seat until it is done.
+            run.job.close()
+            quiet = quiet or self._meter.settle(tag, _LINGER_SECONDS)
+        finally:
+            self._meter.close(tag)
+        if seat.family:
+            seat.family.clear()
+        for rdd in run.account.persisted_rdds:
+            self._application.context.unpersistRDD(rdd, False)
+        if quiet:
+            self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
+
+    def _report(self, run: Run, ending: Fields) -> None:
+        if self._runs.get(run.attempt.id) is not run:
+            return
+        final = {"finished": time.time(), "running_tasks": 0, "pending_tasks": 0}
+        self._ledger.update({run.attempt.id: self._meter.figures(run.account) | ending | final})
+        self._runs.pop(run.attempt.id, None)
+        if run.overdue:
+            run.overdue.cancel()
+
+    def _explain(self, attempt: Attempt, error: Exception) -> Fields:
+        if not self._application.alive():
+            return _failure(_LOST)
+        if isinstance(error, JobFailed):
+            return _failure(error)
+        log.error("could not run %s", attempt.name, exc_info=error)
+        cause = java_message(error) if isinstance(error, Py4JJavaError) else repr(error)
+        return _failure(JobFailed(Reason.DRIVER_ERROR, f"The driver could not run it: {cause}"))
+
+
+def _failure(error: JobFailed) -> Fields:
+    return {"outcome": Outcome.FAILED, "reason": error.reason.value, "message": error.message}

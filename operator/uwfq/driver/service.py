@@ -1,0 +1,127 @@
+"""The driver process, from its start to its exit."""
+
+import asyncio
+import logging
+import shutil
+import signal
+import socket
+import tempfile
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from aiohttp import web
+
+from uwfq.api.errors import InputError
+from uwfq.driver.application import Application, prepare_environment
+from uwfq.driver.java import check_java
+from uwfq.driver.ledger import Ledger
+from uwfq.driver.python.spawner import Spawner
+from uwfq.driver.runner import Runner
+from uwfq.driver.server import Backend, Server
+from uwfq.driver.settings import Settings
+from uwfq.driver.warm_up import warm_up
+
+_ATTEMPTS_END_SECONDS = 5
+_LAST_READ_SECONDS = 0.5
+
+log = logging.getLogger(__name__)
+
+
+class Service:
+    """Serves until it is told to stop or Spark is gone."""
+
+    def __init__(self, settings: Settings, parent: socket.socket | None) -> None:
+        """`parent` is told the port, and its closing stops the driver."""
+        self._settings = settings
+        self._parent = parent
+        self._server = Server(settings.token)
+        self._stop = asyncio.Event()
+        self._application: Application | None = None
+        self._runner: Runner | None = None
+
+    async def run(self) -> int:
+        """Returns the exit status. Raises InputError if the driver cannot start."""
+        check_java()
+        prepare_environment(self._settings)
+        loop = asyncio.get_running_loop()
+        for number in (signal.SIGTERM, signal.SIGINT):
+            loop.add_signal_handler(number, self._stop.set)
+        http = web.AppRunner(self._server.app, access_log=None, shutdown_timeout=0.1)
+        await self._listen(http)
+        scratch = Path(tempfile.mkdtemp(prefix="uwfq-driver-"))
+        spawner = Spawner(scratch, self._settings.python_memory)
+        try:
+            starting = loop.run_in_executor(self._server.control, self._start, loop, spawner)
+            stopping = asyncio.ensure_future(self._stop.wait())
+            either: list[asyncio.Future[Any]] = [starting, stopping]
+            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
+            if starting.done():
+                self._server.backend = starting.result()
+                await stopping
+                await self._end_attempts()
+        finally:
+            self._server.closing = True
+            await http.cleanup()
+            if self._application:
+                self._application.stop()
+            spawner.stop()
+            shutil.rmtree(scratch, ignore_errors=True)
+        return int(self._server.lost)
+
+    async def _listen(self, http: web.AppRunner) -> None:
+        host, port = self._settings.host, self._settings.port
+        await http.setup()
+        try:
+            await web.TCPSite(http, host, port).start()
+        except OSError as error:
+            raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+        port = http.addresses[0][1]
+        log.info("listening on %s:%d; starting Spark on %s", host, port, self._settings.master)
+        if parent := self._parent:
+            loop = asyncio.get_running_loop()
+            parent.sendall(f"{port}\n".encode())
+
+            def orphaned() -> None:
+                loop.remove_reader(parent)
+                self._stop.set()
+
+            loop.add_reader(parent, orphaned)
+
+    def _start(self, loop: asyncio.AbstractEventLoop, spawner: Spawner) -> Backend:
+        def on_loop(call: Callable[[], None]) -> Callable[[], None]:
+            def schedule() -> None:
+                with suppress(RuntimeError):  # the loop has closed, and the process is exiting
+                    loop.call_soon_threadsafe(call)
+
+            return schedule
+
+        began = time.monotonic()
+        spark = self._application = Application(self._settings, spawner.scratch)
+        ledger = Ledger(spark.version, on_loop(self._server.wake))
+        runner = self._runner = Runner(spark, ledger, spawner, spawner.scratch, on_loop(self._lose))
+        warm_up(runner, ledger, self._settings.warm_up_rounds)
+        log.info(
+            "ready after %.1f s: Spark %s, %d cores, UI at %s",
+            *(time.monotonic() - began, spark.version, ledger.cores, spark.ui_url),
+        )
+        return Backend(ledger, runner.apply, spark.alive, spark.ui_url)
+
+    def _lose(self) -> None:
+        if not self._stop.is_set():
+            log.error("the SparkContext has stopped or the JVM has died")
+            self._server.lost = True
+            self._stop.set()
+
+    async def _end_attempts(self) -> None:
+        assert self._runner and self._server.backend
+        self._server.closing = True
+        ledger = self._server.backend.ledger
+        await asyncio.get_running_loop().run_in_executor(
+            self._server.control, self._runner.shut_down, _ATTEMPTS_END_SECONDS
+        )
+        # Outcomes go with this process, and one that was read spares its job a DriverLost.
+        if ledger.changes(0).attempts:
+            await asyncio.sleep(_LAST_READ_SECONDS)
