@@ -1,0 +1,134 @@
+"""The chart on a cluster, with a volume through which tests hold jobs and see what they did."""
+
+import json
+
+from tests.e2e.cluster import PATIENCE
+from tests.rig.helm import CHART, NAMESPACE, RELEASE, SPARK_NAMESPACE
+
+TEAM, OUTSIDERS, TOOLS = "uwfq-e2e-team", "uwfq-e2e-outsiders", "uwfq-e2e-tools"
+NAMESPACES = (NAMESPACE, SPARK_NAMESPACE, TEAM, OUTSIDERS, TOOLS)
+VOLUME = "uwfq-e2e"
+RESTRICTED = {"pod-security.kubernetes.io/enforce": "restricted"}
+HOST_PATH = {"path": "/var/lib/uwfq-e2e", "type": "DirectoryOrCreate"}
+MOUNT = [{"name": "data", "mountPath": "/data"}]
+
+
+def manifest(kind, name, namespace=None, labels=None, **rest):
+    version = "uwfq.io/v1alpha1" if kind in ("UserJob", "SharedSpark") else "v1"
+    metadata = {"name": name, "namespace": namespace, "labels": labels}
+    return {"apiVersion": version, "kind": kind, "metadata": metadata, **rest}
+
+
+def pod_template(**more):
+    container = {"volumeMounts": MOUNT, "resources": {"requests": {"cpu": "100m"}}}
+    volume = {"name": "data", "persistentVolumeClaim": {"claimName": VOLUME}}
+    return {"spec": {"containers": [container], "volumes": [volume], **more}}
+
+
+class Installation:
+    def __init__(self, cluster):
+        self.cluster = cluster
+        repository, _, tag = cluster.image.rpartition(":")
+        # Executors run under a user id that the image does not know, as on OpenShift.
+        any_user = pod_template(securityContext={"runAsUser": 123456})
+        self.spec = {
+            "allowedNamespaces": {"matchLabels": {"spark": "allowed"}},
+            "driver": {"memory": "3Gi", "podTemplate": pod_template()},
+            "executors": {"maxInstances": 2, "cores": 1, "memory": "1Gi", "podTemplate": any_user},
+            "sparkConf": {
+                "spark.dynamicAllocation.executorIdleTimeout": "15s",
+                "spark.dynamicAllocation.shuffleTracking.timeout": "15s",
+            },
+            "scheduling": {"users": [{"name": "serial", "maxRunningJobs": 1}]},
+        }
+        self.values = {
+            "image": {"repository": repository, "tag": tag, "pullPolicy": cluster.pull_policy},
+            "sharedSpark": {"spec": self.spec},
+        }
+
+    def install(self):
+        cluster = self.cluster
+        cluster.apply(
+            manifest("Namespace", NAMESPACE, labels=RESTRICTED),
+            manifest("Namespace", TEAM, labels={"spark": "allowed"}),
+            manifest("Namespace", OUTSIDERS),
+            manifest("Namespace", TOOLS),
+        )
+        self.release("install")
+        self._make_volume()
+        self.wait_until_ready()
+
+    def remove(self):
+        self.cluster.helm("uninstall", RELEASE, "-n", NAMESPACE, "--ignore-not-found")
+        patient = ("--ignore-not-found", f"--timeout={PATIENCE}s")
+        self.cluster.kubectl("delete", "namespace", *NAMESPACES, *patient)
+        self.cluster.kubectl("delete", "persistentvolume", VOLUME, *patient)
+
+    def release(self, verb):
+        values = json.dumps(self.values)
+        self.cluster.helm(verb, RELEASE, CHART, "-n", NAMESPACE, "--values=-", input=values)
+
+    def _make_volume(self):
+        size = {"storage": "1Gi"}
+        common = {"accessModes": ["ReadWriteMany"], "storageClassName": ""}
+        claim = common | {"resources": {"requests": size}, "volumeName": VOLUME}
+        shell = {
+            "name": "shell",
+            "image": self.cluster.image,
+            "imagePullPolicy": self.cluster.pull_policy,
+            "command": ["tini", "--", "sleep", "infinity"],
+            "securityContext": {"runAsUser": 0},
+            "volumeMounts": MOUNT,
+        }
+        pod = {"containers": [shell], "volumes": [{"name": "data", "hostPath": HOST_PATH}]}
+        self.cluster.wait(lambda: self.cluster.get(TOOLS, "serviceaccount/default"), "an account")
+        self.cluster.apply(
+            manifest(
+                "PersistentVolume", VOLUME, spec=common | {"capacity": size, "hostPath": HOST_PATH}
+            ),
+            manifest("PersistentVolumeClaim", VOLUME, SPARK_NAMESPACE, spec=claim),
+            manifest("Pod", "shell", TOOLS, spec=pod),
+        )
+        ready = ("--for=condition=Ready", f"--timeout={PATIENCE}s")
+        self.cluster.kubectl("wait", "-n", TOOLS, "pod/shell", *ready)
+        self.shell("rm -rf /data/* && chmod 777 /data")
+
+    def shell(self, command):
+        return self.cluster.kubectl("exec", "-n", TOOLS, "shell", "--", "sh", "-c", command).stdout
+
+    def files(self, prefix):
+        return [name for name in self.shell("ls /data").split() if name.startswith(prefix)]
+
+    def spark_status(self, name="default"):
+        return self.cluster.get(SPARK_NAMESPACE, f"sharedspark/{name}")["status"]
+
+    def wait_until_ready(self):
+        self.cluster.wait(
+            lambda: self.spark_status().get("phase") == "Ready",
+            lambda: f"a ready SharedSpark: {self.spark_status()}",
+        )
+
+    def driver(self):
+        return self.cluster.get(SPARK_NAMESPACE, "pod/default-driver")
+
+    def executors(self):
+        pods = self.cluster.items(SPARK_NAMESPACE, "pods", "--selector=spark-role=executor")
+        return {pod["metadata"]["name"] for pod in pods}
+
+    def submit(self, name, namespace=TEAM, **spec):
+        self.cluster.apply(manifest("UserJob", name, namespace, spec=spec))
+
+    def status(self, name, namespace=TEAM):
+        return self.cluster.get(namespace, f"userjob/{name}")["status"]
+
+    def reaches(self, name, namespace=TEAM, **wanted):
+        """Waits for these status fields. Ending in any other way fails at once."""
+
+        def arrived():
+            status = self.status(name, namespace)
+            if wanted.items() <= status.items():
+                return status
+            assert status.get("phase") not in ("Succeeded", "Failed"), status
+            return None
+
+        return self.cluster.wait(arrived, lambda: f"{wanted}: {self.status(name, namespace)}")

@@ -1,0 +1,1 @@
+"""One Kubernetes node in private namespaces, which leaves its host as it was."""
