@@ -22,9 +22,6 @@ from uwfq_core import Policy, partitions
 _NAP_SECONDS = 0.05
 _SAMPLE_SECONDS = 0.05
 _MOST_RUNNING_JOBS = 10_000
-# The job returns no rows. Left alone, Spark would look for some in one partition first, then in
-# four more, and so on.
-_ALL_AT_ONCE = {"spark.sql.limit.initialNumPartitions": str(PARTITIONS)}
 
 
 class ReplayFailed(Exception):
@@ -127,7 +124,6 @@ class _Run:
             estimated_slot_seconds=(
                 None if declared is None else min(max(declared / self._speed, 1e-6), 1e9)
             ),
-            spark_conf=_ALL_AT_ONCE,
         )
         return UserJob(metadata=Metadata(name=f"job-{index}"), spec=spec)
 
