@@ -37,6 +37,12 @@ class Account:
     def active(self) -> bool:
         return self.queued_jobs + self.running_jobs > 0
 
+    @property
+    def wants_cores(self) -> bool:
+        """Whether more cores would help: not if the user's running jobs all do without tasks."""
+        asleep = self.running_jobs > 0 and self.running_tasks == 0
+        return self.pending_tasks > 0 or (self.queued_jobs > 0 and not asleep)
+
 
 class Accounts:
     """All accounts. Every change takes constant time: entitlement is settled lazily."""

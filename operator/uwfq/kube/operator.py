@@ -19,6 +19,7 @@ from uwfq.kube.namespaces import Namespaces
 from uwfq.kube.probes import serve_probes
 from uwfq.kube.schedules import Schedules
 from uwfq.kube.store import KubeStore
+from uwfq.metrics.exporter import Exporter, Health
 
 logger = logging.getLogger(__name__)
 
@@ -42,6 +43,7 @@ class Operator:
             allowed=lambda spark, namespace: self.hosts.allowed(spark, namespace),
             observers=[self.events],
         )
+        self.metrics = Exporter(self.controller, settings.max_user_labels)
         self.hosts: Hosts = Hosts(
             Context(
                 settings,
@@ -61,8 +63,9 @@ class Operator:
         listeners[SCHEDULED_USER_JOB.name].append(self.schedules.on_schedule)
 
     async def lead(self) -> None:
-        await self.lease.acquire()
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self.metrics.run())
+            await self.lease.acquire()
             tasks.create_task(self.lease.keep())
             tasks.create_task(self.inventory.run())
             # Acting on half of the jobs would cancel the attempts of the other half.
@@ -81,6 +84,12 @@ class Operator:
                 await asyncio.wait_for(self.hosts.save_states(), SHUTDOWN_SECONDS)
             await self.lease.release()
 
+    def scrape(self) -> bytes:
+        store, synced = self.store, self.inventory.synced.is_set()
+        return self.metrics.scrape(
+            Health(self.lease.held(), synced, store.writes, store.errors, store.backlog)
+        )
+
     def _namespaces_in_use(self) -> set[str]:
         return {job.namespace for job in self.controller.jobs.values() if not job.finished}
 
@@ -89,7 +98,7 @@ async def run_operator(settings: Settings) -> int:
     """Runs until SIGTERM or SIGINT (returns 0) or until the Lease is lost (returns 1)."""
     async with await Kube.connect(settings.kubeconfig) as kube:
         operator = Operator(settings, kube)
-        async with serve_probes(settings.host, settings.port):
+        async with serve_probes(settings.host, settings.port, operator.scrape):
             leading = asyncio.create_task(operator.lead())
             for number in (signal.SIGTERM, signal.SIGINT):
                 asyncio.get_running_loop().add_signal_handler(number, leading.cancel)

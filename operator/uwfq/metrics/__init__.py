@@ -1,0 +1,1 @@
+"""Prometheus metrics. They only watch: nothing here changes the order of jobs."""
