@@ -11,6 +11,17 @@ from uwfq.api.sharedspark import UserShare
 
 RECENT_SECONDS = 60.0
 IDLE_SECONDS = 3600.0
+UNCERTAIN_SECONDS = 2.0
+
+
+def certain(slot_seconds: float, running_tasks: int) -> float:
+    """The part of a running job's reported use that will not be taken back.
+
+    The driver counts a running task by its age, and replaces that by Spark's run time once it
+    hears of the end. That is less, by the launch and the delay of the news, and counters must not
+    fall: booking every reported peak would overstate short tasks, most on a busy machine.
+    """
+    return slot_seconds - running_tasks * UNCERTAIN_SECONDS
 
 
 @dataclass(slots=True)
