@@ -88,6 +88,9 @@ class Account:
             self._refund(unused, self._virtual(job.due), now)
         else:
             cost = self._remove(job.place) - unused
+            if cost < 0:  # it used less than was charged before it got this place
+                self.charge(cost)
+                cost, unused = 0, unused + cost
             user_deadline = job.place[0] - unused
             if user_deadline > self._time:
                 self._insert((user_deadline, job.place[1]), cost)

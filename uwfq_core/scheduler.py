@@ -39,6 +39,7 @@ class Scheduler(ABC):
         self.metered = metered
         self._cores = max(0, cores)
         self._now = now
+        self._overcounted = 0
         self._clock = VirtualClock()
         self._jobs: dict[str, Job] = {}
         self._serials = itertools.count()
@@ -97,24 +98,22 @@ class Scheduler(ABC):
         self.advance(now)
         if (record := self._jobs.get(job)) is None:
             return
-        work = self._use(record, used_slot_seconds)
+        work = self._use(record, max(record.used, ticks(used_slot_seconds)))
         record.in_flight = ticks(in_flight)
         if record.overrun > LEAST_WORK and self._out_of_grace(record):
             self._settle(record)
             record.size = 2 * record.used
             self._enter(record)
-        if self.metered:
-            self._serve(work)
+        self._meter(work)
 
     def finish(self, job: str, used_slot_seconds: float, now: float) -> None:
         """Removes a job, however it ended, and charges its user what it really used."""
         self.advance(now)
         if (record := self._jobs.pop(job, None)) is None:
             return
-        work = self._use(record, used_slot_seconds)
+        work = self._use(record, max(0, ticks(used_slot_seconds)))
         self._settle(record)
-        if self.metered:
-            self._serve(work)
+        self._meter(work)
 
     def order(self, skip: Skip | None = None) -> Iterator[str]:
         """The unfinished jobs, most urgent first, each in logarithmic time.
@@ -187,13 +186,19 @@ class Scheduler(ABC):
         record = self._jobs[job] = Job(job, user, next(self._serials), size)
         return record
 
-    def _use(self, job: Job, used_slot_seconds: float) -> int:
-        """Records use, which never goes down, and returns how much of it is new."""
-        work = max(0, ticks(used_slot_seconds) - job.used)
-        job.used += work
-        if job.used > job.size:
-            self._add_overrun(job.user, min(work, job.overrun))
+    def _use(self, job: Job, used: int) -> int:
+        """Records all that a job has used, and returns the change."""
+        work, overrun = used - job.used, job.overrun
+        job.used = used
+        self._add_overrun(job.user, job.overrun - overrun)
         return work
+
+    def _meter(self, work: int) -> None:
+        """A final figure can be below an earlier one. The clock cannot go back, so it waits."""
+        if self.metered:
+            work -= self._overcounted
+            self._overcounted = max(0, -work)
+            self._serve(max(0, work))
 
     def _add_overrun(self, user: str, work: int) -> None:
         if total := self._overruns.pop(user, 0) + work:

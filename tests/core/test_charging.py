@@ -21,6 +21,17 @@ def test_the_next_job_pays_for_what_was_really_used(scheduler, used):
     assert scheduler.deadline("a1") == pytest.approx(used + 10)
 
 
+@pytest.mark.parametrize("reported", [8, 15, 40])
+def test_the_final_figure_counts_though_an_earlier_one_was_higher(scheduler, reported):
+    queue(scheduler, "a", [10, 10, 100])
+    queue(scheduler, "b", [1000])
+    scheduler.observe("a0", reported, 1)
+    scheduler.finish("a0", 5, 2)
+    assert scheduler.deadline("a2") == pytest.approx(115)
+    scheduler.observe("b0", 95, 30)
+    assert scheduler.virtual_time == pytest.approx(50)
+
+
 def test_a_job_that_waited_for_its_high_estimate_is_refunded(scheduler):
     queue(scheduler, "a", [100, 100])
     queue(scheduler, "b", [90])

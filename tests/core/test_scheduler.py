@@ -26,7 +26,7 @@ def churn(scheduler, rng, steps):
             scheduler.submit(f"j{step}", user, size, now)
         elif action < 0.9:
             job = rng.choice(list(live))
-            live[job][2] += rng.choice([0, 1, rng.lognormvariate(1, 2)])
+            live[job][2] += rng.choice([0, 1, -live[job][2] / 2, rng.lognormvariate(1, 2)])
             report = scheduler.observe if action < 0.7 else scheduler.finish
             report(job, (live[job] if action < 0.7 else live.pop(job))[2], now)
         elif action < 0.95:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable
 
 _SPACES = re.compile(r"(?<=\d)[ '\u2019\u00a0\u2009\u202f](?=\d{3}(?!\d))")
+_FULL_WIDTH = {code + 0xFEE0: code for code in b"+,-.0123456789"}
 _STYLES = {
     mark: re.compile(
         rf"[+-]?(?:(?:[1-9]\d{{0,2}}(?:\{group}\d{{3}})+|\d+)(?:\{mark}\d*)?|\{mark}\d+)"
@@ -15,7 +16,7 @@ _STYLES = {
 
 def _readings(cell: str) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a number."""
-    cell = _SPACES.sub("", cell)
+    cell = _SPACES.sub("", cell if cell.isascii() else cell.translate(_FULL_WIDTH))
     return {
         mark: float(cell.replace("," if mark == "." else ".", "").replace(mark, "."))
         for mark, pattern in _STYLES.items()

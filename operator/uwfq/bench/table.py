@@ -77,7 +77,7 @@ def _rows(
         for raw in reader:
             line, cells = start + 1 + reader.line_num, [cell.strip() for cell in raw]
             row = dict(zip(header, cells, strict=False))
-            comment = cells and cells[0].startswith("#") and not row.get("slot_seconds")
+            comment = cells and cells[0].startswith(("#", "```")) and not row.get("slot_seconds")
             repeated = not row.get("slot_seconds", "0")[-1:].isdigit() and all(
                 _column(row.get(name, "")) == name for name in REQUIRED
             )

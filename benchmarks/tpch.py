@@ -1,0 +1,126 @@
+"""Real work and no declared estimates: TPC-H from a heavy and a light user on local[2]."""
+
+import argparse
+import asyncio
+import itertools
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+from statistics import fmean, median
+
+from benchmarks.figures import Figures
+from benchmarks.tpch_data import QUERIES, Data
+from uwfq.api.base import Metadata, parse_time
+from uwfq.api.sharedspark import Scheduling
+from uwfq.api.userjob import Phase, UserJob, UserJobSpec
+from uwfq.dispatch.local import LocalQueue
+from uwfq.driver.embedded import EmbeddedDriver
+from uwfq_core import Policy
+
+LIGHT_QUERIES = (6, 14, 12)
+LIGHT_JOBS = 6
+
+
+def response(status):
+    return parse_time(status.completion_time) - parse_time(status.queued_time)
+
+
+class Session:
+    """One queue for the whole benchmark, so that what it learns is kept."""
+
+    def __init__(self, queue, data):
+        self.queue, self.data = queue, data
+        self.names = (f"job-{number}" for number in itertools.count())
+        self.runs = Counter()
+        self.wrong = set()
+        self.errors = []
+        """Of the estimates, from a query's third run on."""
+
+    def submit(self, user, sql, **spec):
+        spec = UserJobSpec(sql=sql, user=user, **spec)
+        self.queue.submit(UserJob(metadata=Metadata(name=(name := next(self.names))), spec=spec))
+        return name
+
+    async def status(self, name):
+        await self.queue.wait()
+        status = next(job.status for job in self.queue.jobs() if job.metadata.name == name)
+        if status.phase != Phase.SUCCEEDED:
+            raise SystemExit(f"{name} failed: {status.message}")
+        return status
+
+    async def collect(self, user, query, name):
+        status = await self.status(name)
+        if not self.data.result_is_right(query, status.result):
+            self.wrong.add(query)
+        self.runs[user, query] += 1
+        if self.runs[user, query] >= 3:
+            self.errors.append(abs(status.estimated_slot_seconds / status.slot_seconds - 1))
+        return status
+
+    async def alone(self, user, query, **spec):
+        return await self.collect(user, query, self.submit(user, QUERIES[query], **spec))
+
+    async def check_answers(self):
+        await self.status(self.submit("setup", self.data.create_tables()))
+        for name in [self.submit("setup", self.data.write_answer(query)) for query in QUERIES]:
+            await self.status(name)
+        self.wrong |= {query for query in QUERIES if not self.data.written_answer_is_right(query)}
+
+    async def hint_cost(self):
+        """Seconds for all queries, each alone, with hints and without, in alternating order."""
+        seconds = Counter()
+        for query in QUERIES:
+            for advisory in (None, 0) if query % 2 else (0, None):
+                status = await self.alone("heavy", query, advisory_task_seconds=advisory)
+                seconds[advisory] += response(status)
+        return seconds[None], seconds[0]
+
+    async def contend(self, policy, interval):
+        """Both users' mean response, when heavy submits everything and light now and then."""
+        self.queue.dispatcher.queue.configure(Scheduling(policy=policy), time.time())
+        jobs = [("heavy", query, self.submit("heavy", sql)) for query, sql in QUERIES.items()]
+        for query in itertools.islice(itertools.cycle(LIGHT_QUERIES), LIGHT_JOBS):
+            await asyncio.sleep(interval)
+            jobs.append(("light", query, self.submit("light", QUERIES[query])))
+        times = [response(await self.collect(*job)) for job in jobs]
+        return fmean(times[-LIGHT_JOBS:]), fmean(times[:-LIGHT_JOBS])
+
+
+async def measure(driver, data, figures):
+    async with LocalQueue(driver.url, driver.token, Scheduling()) as queue:
+        session = Session(queue, data)
+        await session.check_answers()
+        for _ in range(2):
+            for user, queries in (("heavy", QUERIES), ("light", LIGHT_QUERIES)):
+                for query in queries:
+                    await session.alone(user, query)
+        hinted, plain = await session.hint_cost()
+        print(f"22 queries, each alone: {hinted:.1f} s with hints, {plain:.1f} s without")
+        figures.at_most("time alone, with hints / without", hinted / plain, 1.1)
+        print(f"median error of estimates, alone: {median(session.errors):.0%}")
+        for policy in (Policy.FAIR, Policy.UJF, Policy.UWFQ):
+            light, heavy = await session.contend(policy, hinted / 2 / LIGHT_JOBS)
+            print(f"{policy}: mean response {light:.1f} s for light, {heavy:.1f} s for heavy")
+    count = len(session.errors)
+    figures.at_most(f"median error of {count} estimates", median(session.errors), 0.3)
+    figures.at_most(
+        f"queries that differ from DuckDB {sorted(session.wrong)}", len(session.wrong), 0
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", type=float, default=0.2, help="TPC-H's scale factor")
+    scale, figures = parser.parse_args().scale, Figures()
+    print(f"TPC-H at scale {scale:g}", flush=True)
+    with tempfile.TemporaryDirectory() as folder:
+        data = Data(Path(folder), scale)
+        conf = {"spark.sql.warehouse.dir": f"{folder}/warehouse", "spark.driver.memory": "3g"}
+        with EmbeddedDriver("local[2]", conf) as driver:
+            asyncio.run(measure(driver, data, figures))
+    figures.exit()
+
+
+if __name__ == "__main__":
+    main()
