@@ -29,6 +29,16 @@ soak: .venv/.dev
 	$(BIN)/python -m tests.rig.binaries
 	$(BIN)/pytest -m soak $(ARGS)
 
+e2e: .venv/.dev
+	$(BIN)/python -m tests.rig.binaries $(if $(E2E_CONTEXT),,--node)
+	$(BIN)/pytest -m e2e -v tests/e2e $(ARGS)
+
+# One after the other: each needs the machine to itself. `make bench BENCH=latency` runs one.
+BENCH ?= core paper tpch latency throughput depth
+bench: .venv/.dev
+	$(BIN)/python -m tests.rig.binaries
+	@status=0; for name in $(BENCH); do $(BIN)/python -m benchmarks.$$name || status=1; done; exit $$status
+
 verify: .venv/.dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check

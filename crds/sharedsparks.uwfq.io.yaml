@@ -245,9 +245,10 @@ spec:
                           default: 1
                           description: 'The user''s share relative to others: weight 2 gets twice the
                             cores of weight 1.'
+                          exclusiveMinimum: true
                           maximum: 1000
-                          minimum: 0.001
                           type: number
+                          minimum: 0
                         maxRunningJobs:
                           maximum: 10000
                           minimum: 1

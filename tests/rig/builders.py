@@ -1,4 +1,4 @@
-"""Small builders, so that a case is a few lines. Keyword arguments are spec fields, in camelCase."""
+"""Small builders, so that a case is a few lines. Keywords are spec fields, in camelCase."""
 
 from uwfq.api.base import API_VERSION
 
@@ -16,11 +16,3 @@ def user_job(name, namespace=None, **spec):
 
 def shared_spark(name="default", namespace=None, **spec):
     return manifest("SharedSpark", name, namespace, spec)
-
-
-def sleeping_sql(tasks, seconds):
-    """One stage of so many tasks, each of which holds a core this long without using it."""
-    nap = (
-        f"java_method('java.lang.Thread', 'sleep', CAST({int(seconds * 1000)} + id * 0 AS BIGINT))"
-    )
-    return f"SELECT id FROM range(0, {tasks}, 1, {tasks}) WHERE {nap} = 'never' ORDER BY id"

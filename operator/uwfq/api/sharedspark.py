@@ -66,7 +66,7 @@ class UserSettings(Model):
 
     name: UserName
     """The user, as in a UserJob's `spec.user`."""
-    weight: float = Field(default=1, ge=0.001, le=1000)
+    weight: float = Field(default=1, gt=0, le=1000)
     """The user's share relative to others: weight 2 gets twice the cores of weight 1."""
     max_running_jobs: int | None = Field(default=None, ge=1, le=10_000)
     """The most jobs of this user that run at once."""

@@ -237,7 +237,7 @@ class Dispatcher:
         account.running_tasks += state.running_tasks - run.state.running_tasks
         account.pending_tasks += state.pending_tasks - run.state.pending_tasks
         run.state = state
-        self.queue.observe(entry, state.slot_seconds, now)
+        self.queue.observe(entry, state.slot_seconds, state.running_tasks, now)
         run.show(now)
         if state.outcome:
             self._end(run, now)

@@ -82,11 +82,12 @@ class Queue:
         self.accounts[entry.user].queued_slot_seconds -= entry.size
         self.accounts.count(entry.user, now, queued=-1, running=1)
 
-    def observe(self, entry: Entry, used: float, now: float) -> None:
+    def observe(self, entry: Entry, used: float, running_tasks: int, now: float) -> None:
         if used > entry.used:
             self.accounts.use(entry.user, used - entry.used, now)
             entry.used = used
-            self.scheduler.observe(entry.job.uid, used, now)
+            in_flight = running_tasks * self.scheduling.advisory_task_seconds / 2
+            self.scheduler.observe(entry.job.uid, used, now, in_flight)
 
     def remove(self, entry: Entry, used: float, now: float) -> None:
         """Takes a job out, and charges its user what it used."""

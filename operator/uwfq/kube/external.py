@@ -5,6 +5,7 @@ import re
 
 from uwfq.api.sharedspark import ExternalDriver
 from uwfq.kube.client import Kube
+from uwfq.kube.spark_status import HostReason
 from uwfq.kube.workload import DriverState
 
 
@@ -23,11 +24,11 @@ async def locate(kube: Kube, namespace: str, driver: ExternalDriver) -> DriverSt
             gone=False,
         )
     problem = "has no line of text under the key `token`" if secret else "does not exist"
-    return unusable("TokenMissing", f"the Secret {namespace}/{name} {problem}")
+    return unusable(HostReason.TOKEN_MISSING, f"the Secret {namespace}/{name} {problem}")
 
 
-def unusable(reason: str, message: str) -> DriverState:
+def unusable(reason: HostReason, message: str) -> DriverState:
     """A driver that cannot be looked for. Nothing is known of its process."""
     return DriverState(
-        url=None, token=None, accepting=False, reason=reason, message=message, gone=False
+        url=None, token=None, accepting=False, reason=reason.value, message=message, gone=False
     )

@@ -16,7 +16,7 @@ from uwfq.dispatch.link import DriverLink
 from uwfq.kube import external
 from uwfq.kube.client import KubeError, Object
 from uwfq.kube.context import Context
-from uwfq.kube.spark_status import spark_status
+from uwfq.kube.spark_status import HostReason, spark_status
 from uwfq.kube.state import StateStore
 from uwfq.kube.workload import DriverState, Workload
 
@@ -108,12 +108,14 @@ class Host:
 
     async def _open(self) -> None:
         controller = self._context.controller
-        while True:
+        state = None
+        while state is None:
             try:
                 state = await self._state.load()
-                break
             except KubeError as error:
                 logger.warning("%s: cannot load the scheduler's state: %s", self.name, error)
+                if error.status == 403:  # going on gets the missing right into status
+                    state = {}
                 await asyncio.sleep(CHECK_SECONDS)
         origins = {job.namespace for job in controller.jobs.values() if job.spark == self.name}
         await self._context.namespaces.load([n for n in origins if self.allows(n) is None])
@@ -130,7 +132,7 @@ class Host:
             except KubeError as error:
                 logger.warning("%s: cannot check on the driver: %s", self.name, error)
                 if self._driver is None:
-                    self._use(external.unusable("APIError", str(error)), tasks)
+                    self._use(external.unusable(HostReason.API_ERROR, str(error)), tasks)
             began = time.monotonic()
             while time.monotonic() - began < CHECK_SECONDS_WHEN_READY:
                 with contextlib.suppress(TimeoutError):
@@ -141,7 +143,7 @@ class Host:
 
     async def _locate(self) -> DriverState:
         if self._invalid:
-            return external.unusable("InvalidSpec", self._invalid)
+            return external.unusable(HostReason.INVALID_SPEC, self._invalid)
         if driver := self.spark.spec.external_driver:
             if 0 < self._status.observed_generation != self.spark.metadata.generation:
                 await self._workload.retire(self.spark)

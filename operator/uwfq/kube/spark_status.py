@@ -1,14 +1,29 @@
 """A SharedSpark's status, from its dispatcher and its driver."""
 
 import time
+from enum import StrEnum
 
 from uwfq.api.base import conditions
 from uwfq.api.sharedspark import SharedSparkStatus
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.kube.workload import DriverReason, DriverState
 
+
+class HostReason(StrEnum):
+    """Reasons that have nothing to do with pods."""
+
+    DRIVER_UNREACHABLE = "DriverUnreachable"
+    """The driver does not answer, is starting, or refuses the operator."""
+    TOKEN_MISSING = "TokenMissing"
+    """The Secret of an `externalDriver` is missing, or holds no token."""
+    INVALID_SPEC = "InvalidSpec"
+    """The spec cannot be read. Running jobs go on, and no others start."""
+    API_ERROR = "APIError"
+    """The API server refused or did not answer while the operator looked for the driver."""
+
+
 # Waiting will not end these: somebody has to act.
-STALLED = ("InvalidSpec", DriverReason.INVALID_POD_TEMPLATE, DriverReason.NAME_CONFLICT)
+STALLED = (HostReason.INVALID_SPEC, DriverReason.INVALID_POD_TEMPLATE, DriverReason.NAME_CONFLICT)
 READY = (DriverReason.READY, DriverReason.EXECUTORS_PENDING)
 
 
@@ -25,7 +40,7 @@ def spark_status(
     now, queue = time.time(), dispatcher.queue
     reason, message = driver.reason, driver.message
     if driver.accepting and dispatcher.unreachable:
-        reason, message = "DriverUnreachable", dispatcher.unreachable
+        reason, message = HostReason.DRIVER_UNREACHABLE.value, dispatcher.unreachable
     wanted = spark_conditions(reason)
     return SharedSparkStatus(
         phase="Ready" if wanted["Ready"] else "NotReady",

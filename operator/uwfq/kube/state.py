@@ -12,7 +12,7 @@ import zlib
 
 from uwfq.api.base import API_VERSION, Metadata
 from uwfq.dispatch.queue import State
-from uwfq.kube.client import Kube, KubeError
+from uwfq.kube.client import Kube, KubeError, Object
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +25,10 @@ def state_name(spark: str) -> str:
     if len(spark) > 240:
         spark = f"{spark[:220].rstrip('.-')}-{hashlib.sha256(spark.encode()).hexdigest()[:16]}"
     return f"{spark}-uwfq-state"
+
+
+def unpack(config_map: Object) -> State:
+    return dict(json.loads(gzip.decompress(base64.b64decode(config_map["binaryData"][KEY]))))
 
 
 class StateStore:
@@ -46,7 +50,7 @@ class StateStore:
             logger.error("%s is not state of format %s; no state is kept", self._path, FORMAT)
             return {}
         try:
-            return dict(json.loads(gzip.decompress(base64.b64decode(found["binaryData"][KEY]))))
+            return unpack(found)
         except (KeyError, TypeError, ValueError, OSError, EOFError, zlib.error) as error:
             logger.error("%s is damaged, so debts and estimates start anew: %r", self._path, error)
             return {}
