@@ -50,9 +50,8 @@ def main():
             watch.until_count("Queued", depth - 5)  # a few went straight to Running
             cpu = sum(operator.cpu_times()[:2]) - base_cpu
             costs.append((cpu / depth, (operator.memory_info().rss - base_memory) / depth))
-            print(
-                f"{depth} jobs: {costs[-1][0] * 1000:.2f} ms of CPU and {costs[-1][1] / 1024:.1f} KiB each"
-            )
+            seconds, size = costs[-1]
+            print(f"{depth} jobs: {seconds * 1000:.2f} ms of CPU and {size / 1024:.1f} KiB each")
         deep = start_time(platform, watch)
         memory = peak_memory(operator)
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from uwfq.api.base import format_time
 from uwfq.api.sharedspark import Scheduling, UserSettings
-from uwfq.dispatch.accounts import Accounts
+from uwfq.dispatch.accounts import Accounts, certain
 from uwfq.dispatch.job import Job
 from uwfq_core import Estimate, Estimator, Scheduler, make_scheduler
 
@@ -24,6 +24,8 @@ class Entry:
     size: float
     running: bool = False
     used: float = 0
+    booked: float = 0
+    """The part of `used` that is on the user's account."""
 
 
 class Queue:
@@ -83,8 +85,10 @@ class Queue:
         self.accounts.count(entry.user, now, queued=-1, running=1)
 
     def observe(self, entry: Entry, used: float, running_tasks: int, now: float) -> None:
+        if (sure := certain(used, running_tasks)) > entry.booked:
+            self.accounts.use(entry.user, sure - entry.booked, now)
+            entry.booked = sure
         if used > entry.used:
-            self.accounts.use(entry.user, used - entry.used, now)
             entry.used = used
             in_flight = running_tasks * self.scheduling.advisory_task_seconds / 2
             self.scheduler.observe(entry.job.uid, used, now, in_flight)
@@ -109,7 +113,7 @@ class Queue:
         for job in jobs:
             entry = self._enter(job, job.status.user or job.user, now, restored=True)
             if job.running:
-                entry.used = job.status.slot_seconds or 0
+                entry.used = entry.booked = job.status.slot_seconds or 0
                 self.start(entry, now)
         self._restore_order(state.get("scheduler", {}), now)
 
