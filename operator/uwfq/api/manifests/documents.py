@@ -14,6 +14,7 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
 _MOST_ALIASED_VALUES = 5_000_000
 _DEEPEST = 100
+NO_BREAK_SPACES = "indented with no-break spaces, as copied from a web page; YAML needs plain ones"
 
 
 class Mapping(dict[str, Any]):
@@ -28,6 +29,8 @@ class Mapping(dict[str, Any]):
         """Keys such as `n` and `on`, which kubectl turns into "false" and "true"."""
         self.repeated: list[tuple[str, int]] = []
         """Keys that came a second time, and where. They matter only in our own kinds."""
+        self.overwritten: dict[str, Any] = {}
+        """The first values of those keys."""
 
 
 def parse(text: str, source: str) -> list[Any]:
@@ -55,8 +58,8 @@ def _syntax(error: yaml.MarkedYAMLError, text: str, line: int) -> str:
     indent = written[: len(written) - len(written.lstrip())]
     if "\t" in indent:
         return "indented with a tab; YAML needs spaces"
-    if "\xa0" in indent:
-        return "indented with no-break spaces, as copied from a web page; YAML needs plain ones"
+    if re.search(r"^ *\xa0", text, re.MULTILINE):
+        return NO_BREAK_SPACES
     cause = f"not valid YAML: {error.problem}"
     if error.context_mark and error.context_mark.line != line:
         cause += f" ({error.context} from line {error.context_mark.line + 1})"
@@ -73,6 +76,7 @@ def _json_values(text: str) -> Iterator[Any]:
         for key, value in pairs:
             if key in result:
                 result.repeated.append((key, 0))
+                result.overwritten.setdefault(key, result[key])
             result[key] = value
         return result
 
@@ -152,6 +156,7 @@ class _Reader:
                 continue
             if name in result.lines:
                 result.repeated.append((name, line))
+                result.overwritten.setdefault(name, result[name])
             result[name], result.lines[name] = value, line
             if isinstance(key, bool) and scalars.is_surprising(name, key):
                 result.boolean_keys.append(name)

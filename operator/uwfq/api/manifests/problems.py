@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from uwfq.api.base import DNS_LABEL, DNS_SUBDOMAIN
+from uwfq.api.manifests.documents import NO_BREAK_SPACES
 
 Location = tuple[str | int, ...]
 
@@ -85,6 +86,8 @@ def unknown_field(location: Location, model: type[BaseModel]) -> str:
     """Names the field that was probably meant, or the place where this one belongs."""
     parent = tuple(part for part in location[:-1] if isinstance(part, str))
     name, paths = str(location[-1]), list(_paths(model))
+    if name.startswith("\xa0"):
+        return NO_BREAK_SPACES
     if homes := [path for path in paths if path[-1] == name]:
         return f"unknown field here; did you mean {dotted(min(homes, key=len))}?"
     return "unknown field" + suggestion(name, (path[-1] for path in paths if path[:-1] == parent))

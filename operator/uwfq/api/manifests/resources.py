@@ -45,7 +45,9 @@ class Manifest:
 def manifests_in(document: Any, source: str, warn: Warn) -> Iterator[Manifest]:
     """Our resources in a document, which may be a list of them."""
     if isinstance(document, dict) and str(document.get("kind", "List")).endswith("List"):
-        document = document.get("items", document)
+        if "items" in document:
+            _Document(document, source, warn).refuse_repeats(document, ())
+            document = document["items"]
     if isinstance(document, list):
         for item in document:
             yield from manifests_in(item, source, warn)
@@ -55,6 +57,8 @@ def manifests_in(document: Any, source: str, warn: Warn) -> Iterator[Manifest]:
 
 def _is_meant_for_us(document: dict[str, Any]) -> bool:
     """Generous, since a job that is skipped for a typing error would go unnoticed."""
+    if (earlier := getattr(document, "overwritten", None)) and _is_meant_for_us(earlier):
+        return True
     fields = {key.lower(): value for key, value in document.items()}
     group, kind = str(fields.get("apiversion", "")).partition("/")[0], fields.get("kind")
     if difflib.get_close_matches(group.lower(), [GROUP], cutoff=0.8):
@@ -70,10 +74,9 @@ class _Document:
         self._document, self._source, self._warn = document, source, warn
 
     def read(self) -> Manifest:
+        self.refuse_repeats(self._document, ())
         model = self._model()
         written = {key: value for key, value in self._document.items() if key != "status"}
-        for key, line in getattr(self._document, "repeated", ()):
-            raise self._repeated((key,), line)
         body = self._clean(written, ())
         body["metadata"] = self._metadata(body.get("metadata", {}), model)
         try:
@@ -90,6 +93,12 @@ class _Document:
             location, cause = first_problem(error, model)
             self._warn(self._say(location, f"{cause}; a cluster will refuse this"))
         return Manifest(resource, self._place(()))
+
+    def refuse_repeats(self, mapping: object, location: Location) -> None:
+        for key, line in getattr(mapping, "repeated", ()):
+            advice = "" if location else "; is a --- missing between two documents?"
+            place = f"{self._source}:{line}" if line else self._source
+            raise InputError(f"{place}: {dotted((*location, key))}: is given twice{advice}")
 
     def _model(self) -> type[Resource]:
         document = self._document
@@ -115,8 +124,7 @@ class _Document:
             return value
         are_parameters = location[-2:] == ("spec", "parameters")
         if isinstance(value, Mapping):
-            for key, line in value.repeated:
-                raise self._repeated((*location, key), line)
+            self.refuse_repeats(value, location)
             for key in value.boolean_keys:
                 cause = f'kubectl reads this key as {json.dumps(scalars.plain(key))}; write "{key}"'
                 self._warn(self._say((*location, key), cause))
@@ -147,11 +155,6 @@ class _Document:
         if isinstance(annotations := kept.get("annotations"), dict):
             annotations.pop(_LAST_APPLIED, None)
         return {key: value for key, value in kept.items() if value != {}}
-
-    def _repeated(self, location: Location, line: int) -> InputError:
-        advice = "; is a --- missing between two documents?" if len(location) == 1 else ""
-        place = f"{self._source}:{line}" if line else self._source
-        return InputError(f"{place}: {dotted(location)}: is given twice{advice}")
 
     def _error(self, location: Location, cause: str) -> InputError:
         return InputError(self._say(location, cause))

@@ -8,7 +8,7 @@ from uwfq.cli import jobs as words
 from uwfq.cli.local.progress import namer
 from uwfq.cli.terminal import columns, safe_line, safe_text
 
-_HEADER = ("SUBMITTED", "JOB", "USER", "PHASE", "WAITED", "RAN", "SLOT SECONDS")
+_HEADER = ("SUBMITTED", "JOB", "USER", "PHASE", "RESPONSE TIME", "SLOT SECONDS")
 
 
 def report(jobs: list[UserJob]) -> Iterator[str]:
@@ -22,10 +22,9 @@ def report(jobs: list[UserJob]) -> Iterator[str]:
     rows = []
     for place, job in sorted(enumerate(jobs, 1), key=lambda item: _end(item[1])):
         status = words.status_of(job)
-        waited = words.between(status.queued_time, status.start_time)
+        response = words.between(status.queued_time, status.completion_time)
         used = "" if status.slot_seconds is None else f"{status.slot_seconds:.1f}"
-        phase = _phase(job)
-        rows.append([f"#{place}", name(job), job.user, phase, waited, status.duration or "", used])
+        rows.append([f"#{place}", name(job), job.user, _phase(job), response, used])
     yield ""
     yield "In order of finishing:"
     yield from columns(_HEADER, rows, phase=_HEADER.index("PHASE"))

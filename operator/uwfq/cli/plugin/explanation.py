@@ -44,9 +44,8 @@ async def explain(cluster: Cluster, job: UserJob) -> list[Fact]:
             spark = await sparks.named(cluster, status.shared_spark)
             facts += _share(job, spark) if spark else ()
     except KubeError as error:
-        facts.append(
-            ("SharedSpark", f"{status.shared_spark}, which you cannot read ({error.status})")
-        )
+        hidden = f"you may not read it; {sparks.ASK}" if error.status == 403 else str(error)
+        facts.append(("SharedSpark", f"{status.shared_spark}: " + hidden))
     facts.append(("Events", await _events(cluster, job, now)))
     advice = _ADVICE.get(status.reason, _RERUN if status.phase == Phase.FAILED else "")
     facts.append(("Next", advice.format(name=job.metadata.name)))

@@ -10,6 +10,7 @@ from uwfq.cli.plugin.cluster import Cluster
 from uwfq.kube.client import KubeError, Object
 
 USUAL_NAMESPACE = "uwfq-spark"
+ASK = "ask to be listed in the chart's rbac.sharedSparkReaders"
 
 
 def key(spark: Object) -> str:
@@ -49,7 +50,7 @@ async def in_use(cluster: Cluster) -> list[Object]:
         except KubeError as error:
             refusals.append(_pass_over(error))
     if refusals and not found:
-        raise refusals[0]
+        raise InputError(f"{refusals[0]}; {ASK}")
     kube, namespace = await cluster.kube(), await cluster.namespace()
     for place in (namespace, USUAL_NAMESPACE):
         try:
@@ -59,7 +60,7 @@ async def in_use(cluster: Cluster) -> list[Object]:
     if not found:
         raise InputError(
             f"found no SharedSpark that you may read for namespace {namespace};"
-            " name one as NAMESPACE/NAME"
+            f" name one as NAMESPACE/NAME, or {ASK}"
         )
     return found
 
