@@ -6,6 +6,8 @@ import textwrap
 import time
 import uuid
 
+import psutil
+
 from uwfq.api.protocol import CHANGES_PATH, COMMANDS_PATH, Attempt, Changes, Commands, Outcome
 
 
@@ -33,14 +35,25 @@ def request(port, method, path, body=None, token=None):
         connection.close()
 
 
+def running(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
 class Client:
     def __init__(self, driver):
         self.driver = driver
-        self.term = time.time_ns() // 1000
+        self.lead()
         self.states = {}
         self.started = []
         self.version = 0
         self.boot_id = self.poll().boot_id
+
+    def lead(self):
+        """Takes a term above those of all earlier clients and operators."""
+        self.term = time.time_ns() // 1000
 
     def request(self, method, path, body=None):
         return request(self.driver.port, method, path, body, self.driver.token)

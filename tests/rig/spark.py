@@ -18,9 +18,11 @@ _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 
 @pytest.fixture(scope="session")
-def spark_driver():
+def spark_driver(tmp_path_factory):
     """A ready driver on local[4]. Use the time in microseconds as your term, and clean up."""
-    with EmbeddedDriver(f"local[{CORES}]", QUICK_JVM, python_memory="512Mi") as driver:
+    log = tmp_path_factory.mktemp("spark") / "driver.log"
+    master = f"local[{CORES}]"
+    with EmbeddedDriver(master, QUICK_JVM, python_memory="512Mi", log_path=log) as driver:
         yield driver
 
 

@@ -10,12 +10,12 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from py4j.protocol import Py4JError, Py4JJavaError
+from py4j.protocol import Py4JJavaError
 from pyspark import SparkConf
 from pyspark.java_gateway import launch_gateway
 
 from uwfq.api.errors import InputError
-from uwfq.driver.jvm import Java, Jvm, java_message
+from uwfq.driver.jvm import CALL_ERRORS, Java, Jvm, java_message
 from uwfq.driver.settings import LOOPBACK, Settings, default_conf, launch_conf
 
 _EXIT_SECONDS = 20
@@ -66,7 +66,7 @@ class Application:
         """Asks the context itself: a stopped one can live on as a process."""
         try:
             return self._gateway.proc.poll() is None and not self.context.isStopped()
-        except Py4JError:
+        except CALL_ERRORS:
             return False
 
     def stop(self) -> None:

@@ -5,10 +5,13 @@ from functools import cache
 from typing import Any
 
 from py4j.java_gateway import JavaClass
-from py4j.protocol import Py4JJavaError
+from py4j.protocol import Py4JError, Py4JJavaError
 
 Java = Any
 """A reference to an object in the JVM."""
+
+CALL_ERRORS = (Py4JError, OSError)
+"""What a call can raise. The second is from a thread that connects when the JVM is gone."""
 
 _FRAME = re.compile(r"^\s*(at [\w$./<>-]+\(.*|\.\.\. \d+ more|Driver stacktrace:|JVM stacktrace:)$")
 _ABORTED = re.compile(r"Job aborted due to stage failure: .*?Lost task .*?\(TID \d+\) \(.*?\): ")

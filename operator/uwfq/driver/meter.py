@@ -6,11 +6,10 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from py4j.protocol import Py4JError
-
 from uwfq.driver.application import Application
 from uwfq.driver.internals.events import Event, Events
 from uwfq.driver.internals.sessions import ACCOUNT_PROPERTY
+from uwfq.driver.jvm import CALL_ERRORS
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.usage import Account, Usage
 
@@ -99,7 +98,7 @@ class Meter:
             else:
                 with self._changed:
                     self._touch(self._usage.record(kind, event))
-        except Py4JError as error:
+        except CALL_ERRORS as error:
             log.warning("could not act on %s: %s", kind, type(error).__name__)
 
     def _submit(self, event: Event) -> None:

@@ -16,7 +16,7 @@ from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
-from uwfq.driver.jvm import java_message
+from uwfq.driver.jvm import CALL_ERRORS, java_message
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.meter import Meter
 from uwfq.driver.python.job import PythonJobs
@@ -148,7 +148,7 @@ class Runner:
                 self._seats.pools.close(run.job.seat.pool)
                 run.job.stop()
                 self._meter.stop(run.job.seat.tag)
-            except Py4JError:
+            except CALL_ERRORS:
                 run.job.stop()
 
     def _execute(self, run: Run) -> None:

@@ -34,6 +34,7 @@ class Server:
         self.backend: Backend | None = None
         self.lost = False
         self.closing = False
+        self.version_read = 0
         self.control = ThreadPoolExecutor(1, "commands")
         """One thread, so that batches take effect in the order in which their terms passed."""
         self._probes = ThreadPoolExecutor(1, "probes")
@@ -95,7 +96,9 @@ class Server:
                 while ledger.version == since and term == self._term:
                     await self._changed.wait()
         self._check_term(term)
-        return web.json_response(text=ledger.changes(since).model_dump_json())
+        changes = ledger.changes(since)
+        self.version_read = changes.version
+        return web.json_response(text=changes.model_dump_json())
 
     def _admit(self, request: web.Request) -> Backend:
         given = request.headers.get("Authorization", "").encode(errors="replace")

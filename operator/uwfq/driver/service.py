@@ -25,7 +25,7 @@ from uwfq.driver.settings import Settings
 from uwfq.driver.warm_up import warm_up
 
 _ATTEMPTS_END_SECONDS = 5
-_LAST_READ_SECONDS = 0.5
+_LAST_READ_SECONDS = 5
 
 log = logging.getLogger(__name__)
 
@@ -38,6 +38,7 @@ class Service:
         self._settings = settings
         self._parent = parent
         self._server = Server(settings.token)
+        self._orphaned = False
         self._stop = asyncio.Event()
         self._application: Application | None = None
         self._runner: Runner | None = None
@@ -86,6 +87,7 @@ class Service:
 
             def orphaned() -> None:
                 loop.remove_reader(parent)
+                self._orphaned = True
                 self._stop.set()
 
             loop.add_reader(parent, orphaned)
@@ -123,5 +125,7 @@ class Service:
             self._server.control, self._runner.shut_down, _ATTEMPTS_END_SECONDS
         )
         # Outcomes go with this process, and one that was read spares its job a DriverLost.
-        if ledger.changes(0).attempts:
-            await asyncio.sleep(_LAST_READ_SECONDS)
+        for _ in range(_LAST_READ_SECONDS * 20):
+            if self._orphaned or not ledger.changes(self._server.version_read).attempts:
+                break
+            await asyncio.sleep(0.05)

@@ -37,7 +37,8 @@ class Family:
     def clear(self) -> None:
         """Drops what an attempt left behind."""
         if not self._streams.isEmpty():
-            for query in self._streams.values().toArray():
+            # One that ends meanwhile reads as None.
+            for query in filter(None, list(self._streams.values())):
                 query.stop()
         self._cache.clearCache()
         self._views.clear()

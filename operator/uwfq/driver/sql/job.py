@@ -5,7 +5,7 @@ import threading
 from contextlib import suppress
 from decimal import Decimal
 
-from py4j.protocol import Py4JError, Py4JJavaError
+from py4j.protocol import Py4JJavaError
 
 from uwfq.api.base import Scalar
 from uwfq.api.limits import RESULT_ROWS
@@ -14,7 +14,7 @@ from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
 from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
-from uwfq.driver.jvm import Java, java_message
+from uwfq.driver.jvm import CALL_ERRORS, Java, java_message
 from uwfq.driver.seats import Seats, describe
 from uwfq.driver.sql.result import read_result
 from uwfq.driver.sql.split import Statement, split_statements
@@ -79,7 +79,7 @@ class SqlJob:
                 self._jvm.static("java.lang.Thread", "interrupted")()
 
     def stop(self) -> None:
-        with self._lock, suppress(Py4JError):
+        with self._lock, suppress(*CALL_ERRORS):
             self._stopped = True
             if self._thread is not None:
                 self._thread.interrupt()

@@ -17,9 +17,14 @@ def read_result(jvm: Jvm, frame: Java, rows: int) -> Result | None:
 
     The executors turn cells into text and cut them, so no long value reaches the driver whole.
     """
-    fields = json.loads(frame.schema().json())["fields"]
+    schema = frame.schema()
+    fields = json.loads(schema.json())["fields"]
     if not fields:
         return None
+    if frame.isLocal():
+        # A command's rows are on the driver already. In this form they are turned into text there
+        # too, so that SHOW or EXPLAIN waits for no core and summons no executor.
+        frame = frame.sparkSession().createDataFrame(frame.takeAsList(rows + 1), schema)
     # By position, since names may repeat or hold any character.
     names = [f"c{index}" for index in range(len(fields))]
     cells = ", ".join(_text(name, f["type"]) for name, f in zip(names, fields, strict=True))

@@ -1,0 +1,114 @@
+"""A driver that has run a thousand jobs is no bigger than one that has run a few hundred."""
+
+import json
+from pathlib import Path
+
+import psutil
+import pytest
+
+from tests.driver.bystander import bystanding
+from tests.driver.client import Client, python, sql
+from tests.rig.spark import sleeping_sql, spark_api
+from tests.rig.waiting import wait_for
+from uwfq.api.protocol import Outcome, Sharing
+from uwfq.driver.embedded import EmbeddedDriver
+
+AT_ONCE = 10
+# Spark's UI keeps a bounded history. These bounds are reached before the first measurement.
+SHORT_HISTORY = dict.fromkeys(
+    ("spark.ui.retainedJobs", "spark.ui.retainedStages", "spark.sql.ui.retainedExecutions"), "50"
+)
+CACHING_SCRIPT = """
+    import os, utils
+    spark.range(1000).cache().count()
+    assert spark.sparkContext.range(9, numSlices=1).map(utils.f).cache().sum() == parameters["sum"]
+    spark.sparkContext.broadcast(list(range(1000)))
+    os._exit(parameters["status"])
+"""
+CENSUS = """
+    import json, time
+    jvm, sc = spark._jvm, spark._jsc.sc()
+    for _ in range(3):  # Spark's cleaner frees what one collection finds, for the next to take
+        jvm.System.gc()
+        time.sleep(2)
+    jvm.System.gc()
+    beans = jvm.java.lang.management.ManagementFactory
+    print(json.dumps({
+        "heap": beans.getMemoryMXBean().getHeapMemoryUsage().getUsed(),
+        "pools": sc.taskScheduler().rootPool().schedulableNameToSchedulable().size(),
+        "fair pools": sc.getPoolForName("uwfq-users").get().schedulableQueue().size(),
+        # Each live session has a listener on the bus.
+        "sessions": sc.listenerBus().listeners().size(),
+        "cached": sc.getPersistentRDDs().size(),
+    }))
+"""
+
+
+def mixed(number):
+    """A job, and the outcome that it should have."""
+    fields = {"user": f"user-{number}", "sharing": list(Sharing)[number % 3]}
+    fields |= {"scan_partitions": 2, "shuffle_partitions": 2}
+    if number % 10 in (0, 5):
+        status = int(number % 20 == 0)
+        job = python(
+            CACHING_SCRIPT,
+            files={"utils.py": f"def f(n): return {number}"},
+            parameters={"sum": 9 * number, "status": status},
+            **fields,
+        )
+        return job, Outcome.FAILED if status else Outcome.SUCCEEDED
+    cache = f"CACHE TABLE t AS SELECT id % 7 AS k FROM range({1000 + number});"
+    if number % 20 == 1:
+        return sql(cache + sleeping_sql(1, 600), **fields), Outcome.CANCELLED
+    if number % 20 == 11:
+        return sql(cache + "SELECT nothing", **fields), Outcome.FAILED
+    return sql(cache + "SELECT k, count(*) FROM t GROUP BY k", **fields), Outcome.SUCCEEDED
+
+
+def run(client, numbers):
+    for start in numbers[::AT_ONCE]:
+        batch = [mixed(number) for number in range(start, start + AT_ONCE)]
+        client.start(*(job for job, _ in batch))
+        for job, outcome in batch:
+            if outcome is Outcome.CANCELLED:
+                client.until(job, lambda state: state.completed_tasks >= 2)
+                client.send(cancel=[job.id])
+            assert client.outcome(job).outcome is outcome, client.states[job.id]
+        client.clean_up()
+
+
+def census(client, temporary):
+    figures = json.loads(client.printed(CENSUS))
+    driver = psutil.Process(client.driver.pid)
+    jvm = next(child for child in driver.children() if child.name() == "java")
+    return figures | {
+        "jvm threads": jvm.num_threads(),
+        "jvm descriptors": jvm.num_fds(),
+        "threads": driver.num_threads(),
+        "descriptors": driver.num_fds(),
+        "memory": driver.memory_info().rss,
+        "processes": len(driver.children(recursive=True)),
+        "files": sum(1 for path in Path(temporary).rglob("*") if path.is_file()),
+    }
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(3600)
+def test_a_thousand_mixed_jobs_level_off(tmp_path, monkeypatch):
+    temporary = tmp_path / "tmp"
+    temporary.mkdir()
+    monkeypatch.setenv("TMPDIR", str(temporary))
+    conf = SHORT_HISTORY | {"spark.driver.extraJavaOptions": f"-Djava.io.tmpdir={temporary}"}
+    driver = EmbeddedDriver("local[4]", conf, log_path=tmp_path / "log")
+    with driver, bystanding(driver, tmp_path):
+        client = Client(driver)
+        run(client, range(400))
+        early = census(client, temporary)
+        run(client, range(400, 1000))
+        late = census(client, temporary)
+        wait_for(lambda: len(spark_api(driver, "storage/rdd")) == 1, "only the bystander's cache")
+    report = {name: (early[name], late[name]) for name in early}
+    print(report)
+    # One of anything left over for every twentieth job would add 30.
+    room = dict.fromkeys(early, 20) | {"heap": 12e6, "memory": 6e6, "cached": 0, "fair pools": 0}
+    assert [name for name in early if late[name] > early[name] + room[name]] == [], report

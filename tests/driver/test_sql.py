@@ -1,0 +1,127 @@
+"""SQL jobs: statements, parameters, results and messages."""
+
+import pytest
+
+from tests.driver.client import sql
+from tests.rig.spark import spark_api, spark_jobs, task_launches
+from uwfq.api.limits import MESSAGE_CHARACTERS, RESULT_BYTES
+
+pytestmark = pytest.mark.usefixtures("bystander")
+
+
+def test_statements_share_a_session_and_the_last_gives_the_result(client):
+    job = sql(
+        r"""
+        -- it's; a comment
+        CREATE TEMP VIEW `a;b` AS SELECT ';' AS s /* x /* ; */ */, r'\' AS t, 'it\'s;' AS u;
+        SELECT /*+ COALESCE(1) */ * FROM `a;b`; -- the end
+        """,
+        name="sales/daily",
+        user="Renée O'Neil",
+    )
+    result = client.succeed(job).result
+    assert (result.columns, result.rows) == (["s", "t", "u"], [[";", "\\", "it's;"]])
+    assert task_launches(client.driver, name="sales/daily")
+    shown = {job["description"] for job in spark_jobs(client.driver, job.id)}
+    assert shown == {"sales/daily (user Renée O'Neil)"}
+
+
+def test_a_script_is_one_statement(client):
+    script = "BEGIN DECLARE n INT DEFAULT 0; WHILE n < 3 DO SET n = n + 1; END WHILE; SELECT n; END"
+    state = client.run(
+        sql(f"SELECT 0; {script};", spark_conf={"spark.sql.scripting.enabled": "true"})
+    )
+    if client.poll().spark_version.startswith("3."):
+        assert state.message.startswith("Statement 2 of 2")
+    else:
+        assert state.result.rows == [["3"]]
+
+
+def test_parameters_are_bound_and_stay_data(client):
+    hostile = "x'; DROP TABLE t; -- ${env:HOME} \\ :a\r\n\N{ROCKET}"
+    given = {"s": hostile, "i": 7, "l": 2**40, "h": 10**25, "f": 0.5, "b": True, "z": None}
+    rows = client.rows("SELECT :s, :i + 1, :l, :h, :f * 2, NOT :b, :z", parameters=given)
+    assert rows == [[hostile, "8", str(2**40), str(10**25), "1.0", "false", None]]
+
+
+def test_parameters_reach_commands(client):
+    rows = client.rows(
+        """
+        CREATE TABLE IDENTIFIER(:name) (n INT) USING csv;
+        INSERT INTO IDENTIFIER(:name) VALUES (:value);
+        CACHE TABLE kept AS SELECT * FROM bound;
+        SELECT * FROM kept
+        """,
+        parameters={"name": "bound", "value": 5},
+    )
+    assert rows == [["5"]]
+    assert client.succeed(sql("DROP TABLE bound")).result is None
+
+
+def test_a_parameter_lost_to_yaml_is_explained(client):
+    message = client.run(sql("SELECT :n", parameters={"false": 3})).message
+    assert 'YAML 1.1 reads the key n as false: write it in quotes, "n"' in message
+    assert "YAML" not in client.run(sql("SELECT :n")).message
+
+
+def test_cells_come_out_as_text(client):
+    cells = {
+        "NULL": None,
+        "'null'": "null",
+        "double('NaN')": "NaN",
+        "float('-inf')": "-Infinity",
+        "12345678901234567890.120BD": "12345678901234567890.120",
+        "9007199254740993": "9007199254740993",
+        "TIMESTAMP '2026-01-31 12:00:00.000001Z'": "2026-01-31 21:00:00.000001",
+        "DATE '0001-01-01'": "0001-01-01",
+        "INTERVAL 2 DAYS": "INTERVAL '2' DAY",
+        "X'00FF'": "00FF",
+        "array(1, NULL)": "[1, null]",
+        "named_struct('a', map('k', array(1.50)))": "{{k -> [1.50]}}",
+        r"'], [\"\n'": '], ["\n',
+    }
+    query = "SELECT " + ", ".join(f"{cell} AS `same.name`" for cell in cells)
+    result = client.succeed(sql(query, spark_conf={"spark.sql.session.timeZone": "+09:00"})).result
+    assert result.columns == ["same.name"] * len(cells)
+    assert (result.rows, result.truncated) == ([list(cells.values())], False)
+
+
+@pytest.mark.parametrize(("limit", "truncated"), [(0, True), (99, True), (100, False)])
+def test_result_rows_are_the_first_in_the_querys_order(client, limit, truncated):
+    job = sql("SELECT id FROM range(100) ORDER BY id DESC", result_rows=limit)
+    result = client.succeed(job).result
+    assert result.rows == [[str(99 - n)] for n in range(limit)]
+    assert result.truncated is truncated
+
+
+@pytest.mark.parametrize(("rows", "width"), [(10_000_000, 1024), (2, 20_000_000)])
+def test_a_huge_result_is_cut_without_being_collected(client, rows, width):
+    job = sql(f"SELECT rpad(id, {width}, 'x') FROM range({rows})", result_rows=1000)
+    result = client.succeed(job).result
+    assert result.truncated
+    assert RESULT_BYTES * 0.8 < len(result.model_dump_json()) <= RESULT_BYTES
+    stages = {task.stage_id for task in task_launches(client.driver, job.id)}
+    sent = sum(spark_api(client.driver, f"stages/{stage}")[0]["resultSize"] for stage in stages)
+    assert 0 < sent < 5_000_000
+
+
+@pytest.mark.parametrize(
+    ("text", "start", "cause"),
+    [
+        ("SELECT 1;\n\nSELEC 2", "Statement 2 of 2, at line 3 (SELEC 2)", "PARSE_SYNTAX_ERROR"),
+        ("SELECT * FROM nowhere", "Statement 1 of 1", "`nowhere` cannot be found"),
+        (
+            "SELECT raise_error(id || ' is bad') FROM range(1); SELECT 1",
+            "Statement 1 of 2",
+            "0 is bad",
+        ),
+        ("SELECT reflect('java.util.UUID', 'fromString', string(id)) FROM range(1)", "St", "UUID"),
+        ("SELECT raise_error(repeat('long ', 9999))", "Statement 1 of 1", "long long"),
+        ("-- nothing", "The SQL holds no statement.", ""),
+    ],
+)
+def test_a_failure_has_sparks_message_and_no_stack(client, text, start, cause):
+    state = client.run(sql(text))
+    assert state.reason == "SQLError"
+    assert state.message.startswith(start) and cause in state.message
+    assert "\tat " not in state.message and len(state.message) <= MESSAGE_CHARACTERS
