@@ -131,9 +131,11 @@ spec:
                           nullable: true
                           x-kubernetes-preserve-unknown-fields: true
                       args:
-                        description: The script's `sys.argv[1:]`.
+                        description: The script's `sys.argv[1:]`. Quote what YAML would respell, such
+                          as 1.10 or no.
                         items:
-                          type: string
+                          nullable: true
+                          x-kubernetes-preserve-unknown-fields: true
                         maxItems: 256
                         type: array
                       files:

@@ -83,9 +83,11 @@ spec:
                   nullable: true
                   x-kubernetes-preserve-unknown-fields: true
               args:
-                description: The script's `sys.argv[1:]`.
+                description: The script's `sys.argv[1:]`. Quote what YAML would respell, such as 1.10
+                  or no.
                 items:
-                  type: string
+                  nullable: true
+                  x-kubernetes-preserve-unknown-fields: true
                 maxItems: 256
                 type: array
               files:
@@ -357,6 +359,7 @@ spec:
                     items:
                       items:
                         type: string
+                        nullable: true
                       type: array
                     type: array
                   truncated:

@@ -46,6 +46,55 @@ def test_sql_and_python_run_and_show_their_rows(platform):
     assert list(meta["annotations"]) == ["kubectl.kubernetes.io/last-applied-configuration"]
 
 
+def test_awkward_cells_and_output_reach_status(platform):
+    cells = (
+        "NULL AS a, double('NaN') AS a, 1.50BD, X'00FF', array(1, NULL), concat('<', chr(0), '>')"
+    )
+    platform.submit("cells", sql=f"SELECT {cells}")
+    platform.submit("bytes", python="import os; os.write(1, b'a\\0\\xff')", args=[5, True])
+    result = platform.wait("cells", "Succeeded")["result"]
+    assert result["columns"][:2] == ["a", "a"]
+    assert result["rows"] == [[None, "NaN", "1.50", "00FF", "[1, null]", "<\0>"]]
+    assert platform.wait("bytes", "Succeeded")["logTail"].startswith("a\0")
+
+
+def test_a_status_that_is_refused_is_stored_without_the_output(platform):
+    policy = {
+        "matchConstraints": {
+            "resourceRules": [
+                {
+                    "apiGroups": ["uwfq.io"],
+                    "apiVersions": ["*"],
+                    "operations": ["UPDATE"],
+                    "resources": ["userjobs/status"],
+                    "resourceNames": ["refused"],
+                }
+            ]
+        },
+        "validations": [{"expression": "!has(object.status.logTail)"}],
+    }
+    binding = {"policyName": "refuse", "validationActions": ["Deny"]}
+    objects = [
+        {
+            "apiVersion": "admissionregistration.k8s.io/v1",
+            "kind": f"ValidatingAdmissionPolicy{suffix}",
+            "metadata": {"name": "refuse"},
+            "spec": spec,
+        }
+        for suffix, spec in (("", policy), ("Binding", binding))
+    ]
+    kubectl(platform, "apply", "-f", "-", body=objects)
+    try:
+        platform.submit("refused", python="print('hello')", suspend=True)
+        probe = ("patch", "uj/refused", "--subresource=status", "--type=merge", "--dry-run=server")
+        probe = ("-n", platform.namespace, *probe, '--patch={"status": {"logTail": "x"}}')
+        platform.until(lambda: platform.api.kubectl(*probe, check=False).returncode, "the policy")
+        platform.patch("refused", suspend=False)
+        assert "logTail" not in platform.wait("refused", "Succeeded")
+    finally:
+        kubectl(platform, "delete", "-f", "-", body=objects)
+
+
 def test_wrong_sql_fails_with_sparks_message_and_an_event(platform):
     platform.submit("wrong", sql="SELECT * FROM no_such_table")
     kubectl(platform, "wait", "--for=condition=Failed", "--timeout=120s", "uj/wrong")

@@ -28,14 +28,15 @@ def _scalar(value: object) -> object:
     return value
 
 
-def _setting(value: object) -> object:
+def _text(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     return str(value) if isinstance(value, int | float) else _scalar(value)
 
 
 Scalar = Annotated[str | bool | int | float | None, BeforeValidator(_scalar), _ANY]
-SparkConf = dict[str, Annotated[str, BeforeValidator(_setting), _ANY]]
+Text = Annotated[str, BeforeValidator(_text), _ANY]
+SparkConf = dict[str, Text]
 
 
 class Model(BaseModel):

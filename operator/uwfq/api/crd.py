@@ -78,7 +78,9 @@ def _structural(node: Schema, definitions: Schema) -> Schema:
     if "properties" in node:
         node["properties"] = {k: _structural(v, definitions) for k, v in node["properties"].items()}
     if "items" in node:
-        node["items"] = _structural(node["items"], definitions)
+        # An optional field is left out, but an optional item has to be null.
+        nullable = {"nullable": True} if "anyOf" in node["items"] else {}
+        node["items"] = _structural(node["items"], definitions) | nullable
     values = node.pop("additionalProperties", False)
     if values is True:
         node["x-kubernetes-preserve-unknown-fields"] = True

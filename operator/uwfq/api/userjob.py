@@ -17,6 +17,7 @@ from uwfq.api.base import (
     Record,
     Scalar,
     SparkConf,
+    Text,
     Time,
     UserName,
     cel,
@@ -60,8 +61,8 @@ class UserJobSpec(Model):
     """A PySpark script; `spark` and `parameters` are predefined. Set either this or sql."""
     parameters: dict[str, Scalar] = Field(default_factory=dict, max_length=256)
     """Values for `:name` markers in sql, bound by Spark and never spliced into the text."""
-    args: list[str] = Field(default_factory=list, max_length=256)
-    """The script's `sys.argv[1:]`."""
+    args: list[Text] = Field(default_factory=list, max_length=256)
+    """The script's `sys.argv[1:]`. Quote what YAML would respell, such as 1.10 or no."""
     files: dict[str, str] = Field(default_factory=dict, max_length=256)
     """File name to text. The script and its UDFs can import these."""
     user: UserName | None = None

@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 
 from uwfq.api.kinds import USER_JOB
+from uwfq.api.protocol import Result
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import expiry
 from uwfq.dispatch.status import render
@@ -86,6 +87,8 @@ class KubeStore:
                 done = job.deleted or await self._write(job)
             except KubeError as error:
                 done = True
+                if error.status in (413, 422):
+                    _drop_output(job)
                 self._retry_later(job, error, urgent=waiting is self._urgent)
             if self._writing.pop(job) or not done:
                 self.save(job, urgent=True)
@@ -126,6 +129,13 @@ class KubeStore:
             logger.warning("cannot write %s (try %d): %s", job.key, failures, error)
         delay = min(0.1 * 2 ** min(failures, 10), LONGEST_RETRY)
         asyncio.get_running_loop().call_later(delay, lambda: self.save(job, urgent=urgent))
+
+
+def _drop_output(job: Job) -> None:
+    """For a status that the API server refuses: the outcome matters more than rows and log."""
+    job.status.log_tail = None
+    if job.status.result:
+        job.status.result = Result(truncated=True)
 
 
 def _digest(status: Object) -> int:
