@@ -111,7 +111,7 @@ async def measure(driver, data, figures):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scale", type=float, default=0.2, help="TPC-H's scale factor")
+    parser.add_argument("--scale", type=float, default=0.5, help="TPC-H's scale factor")
     scale, figures = parser.parse_args().scale, Figures()
     print(f"TPC-H at scale {scale:g}", flush=True)
     with tempfile.TemporaryDirectory() as folder:

@@ -15,7 +15,7 @@ LEAST_ESTIMATE = 0.1
 """Below this, slot time is noise and should not decide who goes first."""
 _USERS = 400
 _JOBS = 2500
-_RUNS_OF_JOB = 5
+_RUNS_OF_JOB = 3
 _RUNS_OF_USER = 9
 _UNDERSTATED = 1.25
 
