@@ -83,6 +83,11 @@ def test_a_traceback_shows_the_scripts_own_lines(client):
     assert "return {}['key']" in state.log_tail
 
 
+def test_a_spark_error_does_not_push_earlier_output_out_of_the_tail(client):
+    state = client.run(python("print('before'); spark.sql('SELECT nothing')"))
+    assert state.log_tail.startswith("before\nTraceback") and "`nothing`" in state.log_tail
+
+
 def test_an_error_in_a_udf_is_named(client):
     script = """
         from pyspark.sql.functions import udf

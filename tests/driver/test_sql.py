@@ -94,9 +94,9 @@ def test_result_rows_are_the_first_in_the_querys_order(client, limit, truncated)
     assert result.truncated is truncated
 
 
-@pytest.mark.parametrize(("rows", "width"), [(10_000_000, 1024), (2, 20_000_000)])
+@pytest.mark.parametrize(("rows", "width"), [(10_000_000, 1024), (2, 6_000_000)])
 def test_a_huge_result_is_cut_without_being_collected(client, rows, width):
-    job = sql(f"SELECT rpad(id, {width}, 'x') FROM range({rows})", result_rows=1000)
+    job = sql(f"SELECT id || repeat(string(id % 9), {width}) FROM range({rows})", result_rows=1000)
     result = client.succeed(job).result
     assert result.truncated
     assert RESULT_BYTES * 0.8 < len(result.model_dump_json()) <= RESULT_BYTES

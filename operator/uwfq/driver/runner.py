@@ -147,6 +147,7 @@ class Runner:
                 # The code goes before its Spark jobs, or a script could catch their failure.
                 self._seats.pools.close(run.job.seat.pool)
                 run.job.stop()
+                self._seats.pools.await_offer()
                 self._meter.stop(run.job.seat.tag)
             except CALL_ERRORS:
                 run.job.stop()

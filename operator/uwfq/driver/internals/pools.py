@@ -41,7 +41,8 @@ class Pools:
         self._lock = threading.Lock()
         self._fifo = jvm.static("org.apache.spark.scheduler.SchedulingMode", "FIFO")()
         self._fair = jvm.static("org.apache.spark.scheduler.SchedulingMode", "FAIR")()
-        root = context.taskScheduler().rootPool()
+        self._scheduler = context.taskScheduler()
+        root = self._scheduler.rootPool()
         self._by_name = root.schedulableNameToSchedulable()
         self._ranked = self._pool("uwfq-ranked", self._fifo)
         self._jobs = self._pool("uwfq-jobs", self._fair)
@@ -108,6 +109,11 @@ class Pools:
                 del self._children[parent]
                 if self._user_pools.pop(parent.name, None):
                     self._users.java.removeSchedulable(parent.java)
+
+    def await_offer(self) -> None:
+        """Waits out an offer of cores that began before the last change."""
+        # Any method that takes the scheduler's lock would do.
+        self._scheduler.isExecutorAlive("")
 
     def _user_pool(self, attempt: Attempt) -> Pool:
         # A pool's weight is a whole number and final, so a new weight makes a new pool.

@@ -3,7 +3,6 @@
 import shutil
 import signal
 import threading
-import time
 from collections import deque
 from concurrent.futures import Executor
 from contextlib import suppress
@@ -47,12 +46,15 @@ class PythonJobs:
         self._spares = deque(self._new() for _ in range(SPARES))
 
     def take(self) -> "PythonJob":
-        while True:
-            self._spares.append(self._new())
-            job = self._spares.popleft()
-            if not job.died_waiting():
-                return job
-            self._threads.submit(job.discard)
+        for _ in range(SPARES):
+            if not self._spares[0].died_waiting():
+                break
+            self._threads.submit(self._next().discard)
+        return self._next()
+
+    def _next(self) -> "PythonJob":
+        self._spares.append(self._new())
+        return self._spares.popleft()
 
 
 class PythonJob:
@@ -78,11 +80,10 @@ class PythonJob:
         self._session: Java = None
         self._jvm_threads: Java = None
         self._offered = threads.submit(self._offer_gateway)
-        self._born = time.monotonic()
 
     def died_waiting(self) -> bool:
         """A keeper says nothing before its job runs, unless the process has ended."""
-        return time.monotonic() - self._born > 0.1 and self._keeper.poll()
+        return self._keeper.poll()
 
     def discard(self) -> None:
         self.close()

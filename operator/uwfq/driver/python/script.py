@@ -2,6 +2,7 @@
 
 import faulthandler
 import io
+import logging
 import os
 import resource
 import sys
@@ -26,6 +27,9 @@ def main(driver: Connection, memory: int) -> None:
     sys.stdout = sys.__stdout__ = _stream(1)  # type: ignore[misc]
     sys.stderr = sys.__stderr__ = _stream(2)  # type: ignore[misc]
     faulthandler.enable(all_threads=False)
+    # These repeat each Spark error as JSON with a Java stack, which alone fills the log tail.
+    for name in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
+        logging.getLogger(name).disabled = True
     try:
         attachment = Attachment(driver.recv(), memory)
         driver.send(None)

@@ -44,9 +44,11 @@ def install(key: str, packed: bytes, archives: tuple[str, ...], memory: int) -> 
     SparkFiles.get = staticmethod(get)  # type: ignore[method-assign]
     # No keeper watches a worker, so a function that allocates without end meets this limit. It
     # counts memory that is only reserved too, such as threads' stacks, hence the allowance.
-    with contextlib.suppress(ValueError, OSError):
-        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
-        resource.setrlimit(resource.RLIMIT_DATA, (memory + 1024**3, hard))
+    # Where spark.executor.pyspark.memory is set, Spark has put a limit of its own in place.
+    if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
+        with contextlib.suppress(ValueError, OSError):
+            hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+            resource.setrlimit(resource.RLIMIT_DATA, (memory + 1024**3, hard))
     state["key"] = key
 
 
