@@ -58,8 +58,7 @@ class Watch:
         self._changed = threading.Condition()
         path = USER_JOB.path(platform.namespace)
         version = platform.api.request("GET", f"{path}?limit=1")["metadata"]["resourceVersion"]
-        stream = _get(platform.api, f"{path}?watch=1&resourceVersion={version}", stream=True)
-        threading.Thread(target=self._read, args=[stream], daemon=True).start()
+        threading.Thread(target=self._read, args=[platform.api, path, version], daemon=True).start()
 
     def when(self, name, phase):
         """Waits for this, and returns its time on `time.perf_counter`."""
@@ -74,19 +73,24 @@ class Watch:
 
     def _wait(self, condition):
         with self._changed:
-            assert self._changed.wait_for(lambda: condition() or self._counts["Failed"], 600)
+            assert self._changed.wait_for(lambda: condition() or self._counts["Failed"], 300)
         assert not self._counts["Failed"], "a job failed"
 
-    def _read(self, stream):
-        with suppress(requests.RequestException):
-            for line in stream.iter_lines(chunk_size=None):
-                job = json.loads(line)["object"]
-                key = job["metadata"]["name"], job["status"].get("phase")
-                if key not in self._seen:
-                    with self._changed:
-                        self._seen[key] = time.perf_counter()
-                        self._counts[key[1]] += 1
-                        self._changed.notify_all()
+    def _read(self, api, path, version):
+        with suppress(OSError):  # the server has been shut down
+            while True:  # it drops a watcher that falls behind
+                stream = _get(api, f"{path}?watch=1&resourceVersion={version}", stream=True)
+                for line in stream.iter_lines(chunk_size=None):
+                    job = json.loads(line)["object"]
+                    version = job["metadata"]["resourceVersion"]
+                    self._note(job["metadata"]["name"], job["status"].get("phase"))
+
+    def _note(self, name, phase):
+        if (name, phase) not in self._seen:
+            with self._changed:
+                self._seen[name, phase] = time.perf_counter()
+                self._counts[phase] += 1
+                self._changed.notify_all()
 
 
 def time_to(phase, platform, watch, name, **spec):

@@ -239,8 +239,7 @@ spec:
                     - message: exactly one of sql and python must be set
                       rule: has(self.sql) != has(self.python)
                     - message: args and files are for python jobs; sql takes parameters
-                      rule: '!has(self.sql) || ((!has(self.args) || size(self.args) == 0) && (!has(self.files)
-                        || size(self.files) == 0))'
+                      rule: '!has(self.sql) || !has(self.files) || size(self.files) == 0'
                 required:
                 - spec
                 type: object
@@ -291,9 +290,6 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
-                x-kubernetes-list-type: map
-                x-kubernetes-list-map-keys:
-                - type
               active:
                 items:
                   type: string
@@ -314,6 +310,7 @@ spec:
             type: object
             default:
               observedGeneration: -1
+            x-kubernetes-map-type: atomic
         type: object
         required:
         - spec

@@ -189,8 +189,7 @@ spec:
             - message: exactly one of sql and python must be set
               rule: has(self.sql) != has(self.python)
             - message: args and files are for python jobs; sql takes parameters
-              rule: '!has(self.sql) || ((!has(self.args) || size(self.args) == 0) && (!has(self.files)
-                || size(self.files) == 0))'
+              rule: '!has(self.sql) || !has(self.files) || size(self.files) == 0'
           status:
             description: The state of the job's latest run.
             properties:
@@ -252,9 +251,6 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
-                x-kubernetes-list-type: map
-                x-kubernetes-list-map-keys:
-                - type
               user:
                 type: string
                 description: Whose share pays.
@@ -376,6 +372,7 @@ spec:
             type: object
             default:
               observedGeneration: -1
+            x-kubernetes-map-type: atomic
         type: object
         required:
         - spec

@@ -19,7 +19,7 @@ REFUSED = {
         "exactly one of sql and python",
     ),
     "no language": (manifest("UserJob", "a", None, {}), "exactly one of sql and python"),
-    "args for sql": (user_job("a", args=["x"]), "args and files are for python"),
+    "files for sql": (user_job("a", files={"a.py": ""}), "args and files are for python"),
     "size zero": (user_job("a", estimatedSlotSeconds=0), "estimatedSlotSeconds"),
     "control character": (user_job("a", user="a\nb"), "user"),
     "misspelt": (user_job("a", backofLimit=1), "backofLimit"),

@@ -54,9 +54,8 @@ def schema(kind: Kind) -> Schema:
         root["required"] = required
     # Flux counts an object without status as healthy, so a new one must have a stale status.
     fields["status"]["default"] = {"observedGeneration": -1}
-    fields["status"]["properties"]["conditions"].update(
-        {"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["type"]}
-    )
+    # Status has one writer. Tracking an owner for each of its fields would only slow every write.
+    fields["status"]["x-kubernetes-map-type"] = "atomic"
     return root
 
 

@@ -48,11 +48,8 @@ class UserJobSpec(Model):
 
     model_config = cel(
         ("has(self.sql) != has(self.python)", ONE_LANGUAGE),
-        (
-            "!has(self.sql) || ((!has(self.args) || size(self.args) == 0)"
-            " && (!has(self.files) || size(self.files) == 0))",
-            PYTHON_ONLY,
-        ),
+        # CEL cannot see args, whose items have no type. The operator refuses those.
+        ("!has(self.sql) || !has(self.files) || size(self.files) == 0", PYTHON_ONLY),
     )
 
     sql: Script | None = None

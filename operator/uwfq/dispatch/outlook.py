@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from uwfq.api.base import parse_time
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.queue import Queue
+from uwfq.dispatch.queue import Entry, Queue
+from uwfq_core import Estimate, EstimateSource
 
 WRITES_PER_SECOND = 10
 PERIOD = 1.0
@@ -14,8 +15,9 @@ PERIOD = 1.0
 # starts meanwhile saves that write.
 ANNOUNCE_DELAY = 0.25
 LEAST_AGE = 2.0
-# A job of under a core-second is soon done once its turn comes, and not worth more writes.
-SHORT_JOB_SECONDS, SHORT_JOB_LEAST_AGE = 1.0, 120.0
+# A job of under a core-second is soon done once its turn comes, and not worth more writes
+# unless it prints. One of unknown size may be such a job.
+SHORT_JOB_SECONDS, SHORT_JOB_LEAST_AGE, UNKNOWN_JOB_LEAST_AGE = 1.0, 120.0, 10.0
 # Walking the queue takes at most this part of the operator's time, however long it is.
 TIME_SHARE = 1 / 30
 
@@ -64,31 +66,39 @@ class Outlook:
         """Gives every job its position and finish. Returns those whose stored ones are off."""
         queue = self._queue
         predictable = queue.cores > 0 and not queue.scheduling.policy.native
-        sizes: dict[tuple[str, str, float | None], float] = {}
+        estimates: dict[tuple[str, str, float | None], Estimate] = {}
         running: list[Job] = []
         waiting: list[Job] = []
         position, work = 0, 0.0
         for uid in queue.scheduler.order():
             entry = queue.entries[uid]
             job, kind = entry.job, (entry.user, entry.fingerprint, entry.declared)
-            if kind not in sizes:
-                sizes[kind] = queue.estimate(entry).slot_seconds
-            size = sizes[kind]
+            if kind not in estimates:
+                estimates[kind] = queue.estimate(entry)
+            size = estimates[kind].slot_seconds
             if entry.used > size:
                 size = queue.scheduler.size(uid)
             work += max(size - entry.used, 0)
             job.finish_estimate = now + min(work / queue.cores, 1e9) if predictable else None
-            age = now - job.published
+            due = now - job.published >= _least_age(entry, estimates[kind])
             if entry.running:
                 moved = _progress(job) != self._shown.get(uid)
-                if age >= LEAST_AGE and moved and job.status.progress and not job.deleted:
+                if due and moved and job.status.progress and not job.deleted:
                     running.append(job)
                 continue
             job.position = position = position + 1
-            least_age = SHORT_JOB_LEAST_AGE if size < SHORT_JOB_SECONDS else LEAST_AGE
-            if age >= least_age and job not in self._unannounced and _is_off(job, now):
+            if due and job not in self._unannounced and _is_off(job, now):
                 waiting.append(job)
         return running, waiting
+
+
+def _least_age(entry: Entry, estimate: Estimate) -> float:
+    """How long after its last write a job may be refreshed."""
+    if entry.running and (entry.used >= SHORT_JOB_SECONDS or entry.job.status.log_bytes):
+        return LEAST_AGE
+    if estimate.slot_seconds < SHORT_JOB_SECONDS:
+        return SHORT_JOB_LEAST_AGE
+    return UNKNOWN_JOB_LEAST_AGE if estimate.source is EstimateSource.DEFAULT else LEAST_AGE
 
 
 def _progress(job: Job) -> tuple[object, ...]:

@@ -329,9 +329,6 @@ spec:
                   - lastTransitionTime
                   type: object
                 type: array
-                x-kubernetes-list-type: map
-                x-kubernetes-list-map-keys:
-                - type
               cores:
                 type: integer
                 description: Live task slots.
@@ -389,4 +386,5 @@ spec:
             type: object
             default:
               observedGeneration: -1
+            x-kubernetes-map-type: atomic
         type: object
