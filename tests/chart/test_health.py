@@ -109,6 +109,16 @@ def test_a_sharedspark_with_zero_executors(store, reason, expected):
     assert health(store(SHARED_SPARK, spark_conditions(reason), reason, cores=0)) == expected
 
 
+@pytest.mark.parametrize(
+    ("stalled", "suspend", "expected"),
+    [(False, False, HEALTHY), (False, True, SUSPENDED), (True, False, FAILED)],
+)
+def test_a_schedule(store, stalled, suspend, expected):
+    schedule = store(SCHEDULED_USER_JOB, {"Ready": not stalled, "Stalled": stalled}, "Any")
+    schedule["spec"]["suspend"] = suspend
+    assert health(schedule) == expected
+
+
 def test_the_crds_apply_client_side(apiserver):
     """The fixture applied them so. That keeps a copy in an annotation, which has a size limit."""
     crd = "/apis/apiextensions.k8s.io/v1/customresourcedefinitions/{}.uwfq.io"

@@ -12,6 +12,8 @@ from tests.rig.waiting import wait_for
     [
         ("watch", "userjobs.uwfq.io", "", True),
         ("update", "userjobs.uwfq.io/status", "any", True),
+        ("patch", "userjobs.uwfq.io", "any", False),
+        ("update", "userjobs.uwfq.io", "any", False),
         ("create", "pods", SPARK_NAMESPACE, True),
         ("create", "pods", "kube-system", False),
         ("create", "pods", NAMESPACE, False),

@@ -10,11 +10,12 @@ NAMESPACES = (NAMESPACE, SPARK_NAMESPACE, TEAM, OUTSIDERS, TOOLS)
 VOLUME = "uwfq-e2e"
 RESTRICTED = {"pod-security.kubernetes.io/enforce": "restricted"}
 HOST_PATH = {"path": "/var/lib/uwfq-e2e", "type": "DirectoryOrCreate"}
+QUICK_START = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 MOUNT = [{"name": "data", "mountPath": "/data"}]
 
 
 def manifest(kind, name, namespace=None, labels=None, **rest):
-    version = "uwfq.io/v1alpha1" if kind in ("UserJob", "SharedSpark") else "v1"
+    version = "uwfq.io/v1alpha1" if kind.endswith(("UserJob", "SharedSpark")) else "v1"
     metadata = {"name": name, "namespace": namespace, "labels": labels}
     return {"apiVersion": version, "kind": kind, "metadata": metadata, **rest}
 
@@ -36,6 +37,8 @@ class Installation:
             "driver": {"memory": "3Gi", "podTemplate": pod_template()},
             "executors": {"maxInstances": 2, "cores": 1, "memory": "1Gi", "podTemplate": any_user},
             "sparkConf": {
+                "spark.driver.extraJavaOptions": QUICK_START,
+                "spark.executor.extraJavaOptions": QUICK_START,
                 "spark.dynamicAllocation.executorIdleTimeout": "15s",
                 "spark.dynamicAllocation.shuffleTracking.timeout": "15s",
             },
@@ -66,7 +69,9 @@ class Installation:
 
     def release(self, verb):
         values = json.dumps(self.values)
-        self.cluster.helm(verb, RELEASE, CHART, "-n", NAMESPACE, "--values=-", input=values)
+        # An upgrade's wait would last until the drain is over, which is up to the test.
+        wait = ["--wait"] if verb == "install" else []
+        self.cluster.helm(verb, RELEASE, CHART, "-n", NAMESPACE, "--values=-", *wait, input=values)
 
     def _make_volume(self):
         size = {"storage": "1Gi"}

@@ -68,6 +68,7 @@ def test_python_and_sql_run_on_two_executor_pods(uwfq):
     uwfq.submit("shuffle", sql=SHUFFLE, dependsOn=["udf"])
     pods = set(uwfq.reaches("udf", phase="Succeeded")["logTail"].splitlines()[-1].split())
     assert len(pods) == 2 and pods == uwfq.executors()
+    uwfq.cluster.wait(lambda: uwfq.spark_status()["cores"] == 2, "two cores in status")
     rows = uwfq.reaches("shuffle", phase="Succeeded")["result"]["rows"]
     assert rows == [["0", "380", "2"], ["1", "400", "2"]]
     for name in (NAMESPACE, SPARK_NAMESPACE):
@@ -79,6 +80,18 @@ def test_a_namespace_that_is_not_allowed_is_told_so(uwfq):
     uwfq.submit("outsider", OUTSIDERS, sql="SELECT 1")
     status = uwfq.reaches("outsider", OUTSIDERS, phase="Pending", reason="NamespaceNotAllowed")
     assert OUTSIDERS in status["message"]
+
+
+def test_a_schedule_submits_under_the_charts_rbac_and_identity_policy(uwfq):
+    template = {"spec": {"sql": "SELECT 1", "user": "finance"}}
+    spec = {"schedule": "* * * * *", "jobTemplate": template}
+    uwfq.cluster.apply(manifest("ScheduledUserJob", "minutely", OUTSIDERS, spec=spec))
+
+    def users():
+        return {job["spec"].get("user") for job in uwfq.cluster.items(OUTSIDERS, "userjobs")}
+
+    uwfq.cluster.wait(lambda: "finance" in users(), "the schedule's first job")
+    uwfq.cluster.kubectl("delete", "-n", OUTSIDERS, "scheduleduserjob/minutely")
 
 
 def test_the_driver_refuses_a_request_without_its_token(uwfq):

@@ -32,7 +32,7 @@ subjects:
 # For schedules and TTLs. A schedule's user was checked when the schedule was written.
 - apiGroups: [uwfq.io]
   resources: [userjobs]
-  verbs: [create, patch, delete]
+  verbs: [create, delete]
 - apiGroups: [uwfq.io]
   resources: [users]
   verbs: [submit-as]

@@ -67,6 +67,8 @@ def _executor_defaults(executors: ExecutorSpec, pod: Object) -> dict[str, str]:
         "spark.executor.memoryOverhead": f"{overhead}m",
         # By default Spark stops for good after a few lost executors, which one job could cause.
         "spark.executor.maxNumFailures": 2**31 - 1,
+        # Nor may one job that runs out of memory leave every later executor with a single slot.
+        "spark.kubernetes.allocation.recoveryMode.enabled": "false",
         "spark.dynamicAllocation.enabled": "true",
         "spark.dynamicAllocation.minExecutors": executors.min_instances,
         "spark.dynamicAllocation.maxExecutors": executors.max_instances,
@@ -75,10 +77,12 @@ def _executor_defaults(executors: ExecutorSpec, pod: Object) -> dict[str, str]:
         "spark.dynamicAllocation.shuffleTracking.timeout": "120s",
         "spark.dynamicAllocation.cachedExecutorIdleTimeout": "600s",
         "spark.scheduler.minRegisteredResourcesRatio": 0,
+        # Skips a wait for the driver pod's readiness, which cannot come before Spark has started.
+        "spark.kubernetes.driver.service.publishNotReadyAddresses": "true",
         # One more ConfigMap would stay behind at each restart of the driver's container.
         "spark.kubernetes.executor.disableConfigMap": "true",
         # Spark overwrites these three in the template with its settings.
-        "spark.kubernetes.container.image": container["image"],
+        "spark.kubernetes.container.image": container.get("image"),
         "spark.kubernetes.container.image.pullPolicy": container.get("imagePullPolicy"),
         "spark.kubernetes.executor.request.cores": container["resources"]["requests"].get("cpu"),
     }
