@@ -106,7 +106,7 @@ def test_a_dry_run_needs_no_cluster_and_prints_a_manifest_that_reads_back(tmp_pa
     script = save(tmp_path, "import lib\r\nprint('é')\r\n".encode("utf-16"), "My Job.py")
     given = ["n=5", "zip=007", "rate=1.5", "id=1e3", "day=2026-01-31", "no=no", "t=true", 'q="5"']
     done = uwfq(
-        *("submit", script, "--dry-run", "-o", "yaml", "--shared-spark", "big/one", "--rows=0"),
+        *("submit", "--dry-run", script, "-o", "yaml", "--shared-spark", "big/one", "--rows=0"),
         *("--file", save(tmp_path, "x = 1\n", "lib.py"), *(f"--param={each}" for each in given)),
         *("--", "--top", "3"),
     )

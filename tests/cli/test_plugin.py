@@ -34,7 +34,8 @@ def test_a_dry_run_gives_a_manifest_that_kubectl_applies(bob, platform):
     manifest = bob(
         "submit", "-", "--language=sql", "-p", "n=no", "--dry-run", "-o", "yaml", input="SELECT :n"
     )
-    assert "stdin" not in platform.statuses()
+    assert "(dry run)" in bob("submit", "--dry-run=server", REVENUE, "--name=tried").stdout
+    assert not {"stdin", "tried"} & platform.statuses().keys()
     platform.api.kubectl("apply", "-f", "-", input=manifest.stdout, kubeconfig=bob.kubeconfig)
     assert json.loads(bob("result", "uj/stdin", "--wait", "-o", "json").stdout)["rows"] == [["no"]]
 
@@ -75,6 +76,8 @@ def test_queue_top_and_why_explain_a_wait_and_cancel_ends_it(alice, bob, platfor
     platform.configure(scheduling={"users": [{"name": "heavy", "weight": 2, "maxRunningJobs": 1}]})
     for name in ("z-long", "y-next", "x-last"):
         platform.submit(name, user="heavy", sql=sleeping_sql(2, 600), estimatedSlotSeconds=1200)
+    platform.wait("z-long", "Running")
+    platform.wait("y-next", "Queued", queuePosition=1)
     platform.wait("x-last", "Queued", queuePosition=2)
     platform.until(lambda: platform.spark_status().get("queuedJobs") == 2, platform.spark_status)
 
@@ -132,9 +135,15 @@ def test_a_pipeline_applied_in_reverse_runs_in_order_once_its_failure_is_mended(
     (tmp_path / "in").touch()
     bob("rerun", "step-1")
     platform.wait("step-3", "Succeeded")
-    steps = [platform.status(f"step-{i}") for i in (1, 2, 3)]
-    times = [step[field] for step in steps for field in ("startTime", "completionTime")]
-    assert times == sorted(times)
+
+    def times():
+        steps = [platform.status(f"step-{i}") for i in (1, 2, 3)]
+        return [step[field] for step in steps for field in ("startTime", "completionTime")]
+
+    first = times()
+    bob("rerun", "step-3", "step-2", "step-1", "--wait")
+    both = first + times()
+    assert both == sorted(both)
 
 
 def test_kubectls_habits(bob, platform, tmp_path):

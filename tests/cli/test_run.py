@@ -62,7 +62,7 @@ def test_failures_are_named_and_a_reversed_pipeline_runs_in_order(tmp_path):
     ]
     assert " y\n42\n" in done.stdout
     assert "pi is about 3.1" in done.stdout
-    assert "Failed (SQLError): [UNRESOLVED_COLUMN" in done.stdout
+    assert re.search(r"^Failed \(SQLError\): .*`nothing`", done.stdout, re.MULTILINE), done.stdout
     assert "Failed (DependencyFailed): depends on wrong" in done.stdout
     assert "Failed (DependencyNotFound): depends on absent" in done.stdout
     assert "circle -> circle" in done.stdout

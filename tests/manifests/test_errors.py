@@ -34,6 +34,8 @@ CASES = [
     (JOB.replace("limit: 5", "limit: .inf"), "spec.parameters.limit: must be a finite number"),
     (JOB + "  sql: SELECT 2\n", ":13: spec.sql: is given twice"),
     ("kind: List\nitems: []\n" * 2, ":3: kind: is given twice"),
+    (f"```yaml\n{JOB}```\n", ":1: a Markdown code fence"),
+    ('{\n  // mine\n  "kind": "UserJob"\n}', "JSON does not allow comments"),
     (JOB + JOB, ":13: apiVersion: is given twice; is a --- missing"),
     (JOB + "apiVersion: v1\nkind: ConfigMap\n", "is a --- missing"),
     (f"{JOB}---\n{JOB}", ":14: metadata.name: UserJob revenue is already defined at"),

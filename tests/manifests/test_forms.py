@@ -78,6 +78,12 @@ def test_a_broken_manifest_of_ours_in_a_folder_is_not_passed_over(tmp_path):
         read(tmp_path)
 
 
+def test_unquoted_args_become_text(tmp_path):
+    job = JOB.replace("sql: |", "args: [--limit, 5, 2026-01-31]\n  python: |")
+    (job,) = read(save(tmp_path, job), warn=pytest.fail)
+    assert job["spec"]["args"] == ["--limit", "5", "2026-01-31"]
+
+
 def test_standard_input(monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(JOB.encode("utf-16"))))
     assert read("-")[0]["spec"]["user"] == "Zoë"

@@ -79,7 +79,7 @@ class UserKube(Kube):
                     if event["type"] == "DELETED":
                         return
         except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise KubeError(0, f"the API server did not answer: {error}") from error
+            raise KubeError(0, "the connection to the API server was lost") from error
 
 
 def context_names(kubeconfig: str | None) -> list[str]:

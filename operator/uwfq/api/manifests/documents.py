@@ -14,7 +14,7 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _TAG = "tag:yaml.org,2002:"
 _MOST_ALIASED_VALUES = 5_000_000
 _DEEPEST = 100
-NO_BREAK_SPACES = "indented with no-break spaces, as copied from a web page; YAML needs plain ones"
+NO_BREAK_SPACES = "has no-break spaces, as copied from a web page; YAML needs plain ones"
 
 
 class Mapping(dict[str, Any]):
@@ -58,8 +58,12 @@ def _syntax(error: yaml.MarkedYAMLError, text: str, line: int) -> str:
     indent = written[: len(written) - len(written.lstrip())]
     if "\t" in indent:
         return "indented with a tab; YAML needs spaces"
-    if re.search(r"^ *\xa0", text, re.MULTILINE):
+    if re.search(r"^ *(\w+:)?\xa0", text, re.MULTILINE):
         return NO_BREAK_SPACES
+    if written.startswith("```"):
+        return "a Markdown code fence was copied along; remove the ``` lines"
+    if text.lstrip().startswith("{") and re.search(r"^\s*(//|/\*)", text, re.MULTILINE):
+        return "JSON does not allow comments"
     cause = f"not valid YAML: {error.problem}"
     if error.context_mark and error.context_mark.line != line:
         cause += f" ({error.context} from line {error.context_mark.line + 1})"

@@ -44,10 +44,10 @@ class Manifest:
 
 def manifests_in(document: Any, source: str, warn: Warn) -> Iterator[Manifest]:
     """Our resources in a document, which may be a list of them."""
-    if isinstance(document, dict) and str(document.get("kind", "List")).endswith("List"):
-        if "items" in document:
-            _Document(document, source, warn).refuse_repeats(document, ())
-            document = document["items"]
+    has_items = isinstance(document, dict) and "items" in document
+    if has_items and str(document.get("kind", "List")).endswith("List"):
+        _Document(document, source, warn).refuse_repeats(document, ())
+        document = document["items"]
     if isinstance(document, list):
         for item in document:
             yield from manifests_in(item, source, warn)

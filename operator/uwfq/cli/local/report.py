@@ -8,7 +8,7 @@ from uwfq.cli import jobs as words
 from uwfq.cli.local.progress import namer
 from uwfq.cli.terminal import columns, safe_line, safe_text
 
-_HEADER = ("SUBMITTED", "JOB", "USER", "PHASE", "RESPONSE TIME", "SLOT SECONDS")
+_HEADER = ("SUBMITTED", "JOB", "USER", "PHASE", "RESPONSE", "SLOT SECONDS")
 
 
 def report(jobs: list[UserJob]) -> Iterator[str]:

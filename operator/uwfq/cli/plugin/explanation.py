@@ -28,6 +28,7 @@ _ADVICE: dict[str | None, str] = {
     Reason.COMPLETED: "kubectl uwfq result {name}, or kubectl uwfq logs {name}",
     Reason.CANCELLED: "to run it again, kubectl uwfq rerun {name}",
     Reason.SQL_ERROR: f"a change to spec.sql starts a new run; or, {_RERUN}",
+    Reason.INVALID_SPEC: "mend the spec and apply it again",
     Reason.PYTHON_ERROR: "kubectl uwfq logs {name} has the traceback",
 }
 
@@ -101,7 +102,7 @@ async def _dependencies(cluster: Cluster, job: UserJob, seen: set[str], indent: 
 
 def _share(job: UserJob, spark: Object) -> Iterator[Fact]:
     status = sparks.status_of(spark)
-    load = f"{status.running_jobs or 0} jobs running and {status.queued_jobs or 0} queued"
+    load = f"{status.running_jobs or 0} running and {status.queued_jobs or 0} queued"
     state = f"{status.cores} cores, {load}" if status.phase == "Ready" else status.message
     yield "SharedSpark", f"{sparks.key(spark)}: {state or 'no status yet'}"
     settings = spark.get("spec", {}).get("scheduling", {}).get("users", [])
@@ -109,7 +110,7 @@ def _share(job: UserJob, spark: Object) -> Iterator[Fact]:
     for user in status.users or ():
         if user.name == job.user:
             shares = f"uses {user.share:.0%} of the core time and is due {user.fair_share:.0%}"
-            jobs = f"{user.running_jobs} jobs running and {user.queued_jobs} queued"
+            jobs = f"{user.running_jobs} running and {user.queued_jobs} queued"
             yield "Share", f"{user.name} {shares}, with {jobs}"
             if limit and user.running_jobs >= limit:
                 yield "Limit", f"{user.name} may run {limit} at once (maxRunningJobs), and does"

@@ -26,7 +26,16 @@ def _pairs(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[.
     )
 
 
-@click.command()
+class _Submit(click.Command):
+    """As in kubectl, --dry-run takes a value only after `=`, never the word that follows."""
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        end = args.index("--") if "--" in args else len(args)
+        ours = ["--dry-run=client" if word == "--dry-run" else word for word in args[:end]]
+        return super().parse_args(ctx, ours + args[end:])
+
+
+@click.command(cls=_Submit)
 @click.argument("file", type=click.Path(readable=False, allow_dash=True))
 @click.argument("args", nargs=-1, metavar="[-- ARG...]")
 @click.option("--name", help="Default: the file's name, with a random ending if that is taken.")
@@ -71,7 +80,13 @@ def _pairs(*names: str, help: str) -> Callable[[Callable[..., None]], Callable[.
 )
 @click.option("--wait", is_flag=True, help="Wait for the job, then print its log and result.")
 @flags.timeout
-@click.option("--dry-run", is_flag=True, help="Create nothing. With -o yaml, print the manifest.")
+@click.option(
+    "--dry-run",
+    type=click.Choice(["none", "client", "server"]),
+    default="none",
+    help="Create nothing; with -o yaml, print the manifest. Alone it means =client,"
+    " and =server lets the cluster check the job.",
+)
 @click.option(
     "-o", "--output", type=click.Choice(["yaml", "json", "name"]), help="Print the job like this."
 )
@@ -84,7 +99,7 @@ async def submit(
     language: str | None,
     wait: bool,
     timeout: float | None,
-    dry_run: bool,
+    dry_run: str,
     output: str | None,
     **spec: Any,
 ) -> int:
@@ -102,13 +117,13 @@ async def submit(
         )
     metadata = {"name": name, "namespace": cluster.given_namespace, "labels": labels}
     job = script_job(file, language=language, metadata=_given(metadata), spec=_spec(spec))
-    status = 0
-    if not dry_run:
-        job = await _create(cluster, job, may_rename=name is None)
+    status, wait = 0, wait and dry_run == "none"
+    if dry_run != "client":
+        job = await _create(cluster, job, may_rename=name is None, pretend=dry_run == "server")
     if output is None:
-        done = "created (dry run)" if dry_run else "created"
-        click.echo(f"{reference(job)} {done}", err=wait and not dry_run)
-    if wait and not dry_run:
+        done = "created" if dry_run == "none" else "created (dry run)"
+        click.echo(f"{reference(job)} {done}", err=wait)
+    if wait:
         if (ended := await out.wait(cluster, job, timeout)) is None:
             status = 1
         else:
@@ -125,14 +140,14 @@ async def submit(
     return status
 
 
-async def _create(cluster: Cluster, job: UserJob, *, may_rename: bool) -> UserJob:
+async def _create(cluster: Cluster, job: UserJob, *, may_rename: bool, pretend: bool) -> UserJob:
     """Never replaces a job: one of the same name may be a colleague's."""
     from uwfq.api.kinds import USER_JOB
     from uwfq.cli.plugin.cluster import as_job
     from uwfq.kube.client import KubeError
 
     kube, body, name = await cluster.kube(), _manifest(job), job.metadata.name
-    collection = USER_JOB.path(await cluster.namespace())
+    collection = USER_JOB.path(await cluster.namespace()) + ("?dryRun=All" if pretend else "")
     try:
         return as_job(await kube.create(collection, body))
     except KubeError as error:
