@@ -119,3 +119,15 @@ def test_a_silent_watch_is_reopened(own_platform, bystander, tmp_path):
         platform.submit("after")
         platform.wait("after", "Succeeded")
     platform.operator.stop(signal.SIGKILL)
+
+
+def test_a_watched_namespace_without_rights_stops_no_other(own_platform):
+    platform = own_platform
+    for namespace in (platform.namespace, platform.spark_namespace):
+        binding = ("rolebinding", "operator", "--clusterrole=cluster-admin", "--user=confined")
+        platform.api.kubectl("-n", namespace, "create", *binding)
+    platform.operator.stop()
+    platform.start_operator("--namespace=gone", kubeconfig=platform.api.kubeconfig_for("confined"))
+    platform.submit("unaffected")
+    platform.wait("unaffected", "Succeeded")
+    assert "namespace gone is passed over" in platform.operator.log()

@@ -130,19 +130,32 @@ class Inventory:
 
     async def _census(self) -> None:
         before = dict(self._seen)
-        existing = set()
-        for kind in KINDS:
-            for namespace in self._namespaces or [""]:
-                async for item in self._kube.items(kind.path(namespace), metadata_only=True):
-                    if not item["metadata"].get("deletionTimestamp"):
-                        existing.add(item["metadata"]["uid"])
+        existing: set[str] = set()
+        closed = set()
+        for namespace in self._namespaces or [""]:
+            try:
+                existing |= await self._uids(namespace)
+            except KubeError as error:
+                # Deleting a watched namespace deletes our Role in it. The others must go on.
+                if error.status != 403 or not namespace:
+                    raise
+                logger.warning("namespace %s is passed over: %s", namespace, error)
+                closed.add(namespace)
         for key, seen in before.items():
-            if seen.uid not in existing:
+            if seen.uid not in existing and key[1] not in closed:
                 self._bury(key, seen.uid)
         if not self.synced.is_set():
             self._awaited = existing - {seen.uid for seen in self._seen.values()} - set(self._gone)
             if not self._awaited:
                 self.synced.set()
+
+    async def _uids(self, namespace: str) -> set[str]:
+        return {
+            item["metadata"]["uid"]
+            for kind in KINDS
+            async for item in self._kube.items(kind.path(namespace), metadata_only=True)
+            if not item["metadata"].get("deletionTimestamp")
+        }
 
     async def _wait_for_definitions(self) -> None:
         """kopf looks for its resources once, so they must be served before it starts."""

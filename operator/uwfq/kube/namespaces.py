@@ -39,6 +39,9 @@ class Namespaces:
                 self._wanted.discard(name)
             except KubeError as error:
                 logger.warning("cannot read the labels of namespace %s: %s", name, error)
+                if error.status == 403:  # waiting will not help, and the jobs need an answer
+                    self._labels[name] = {"kubernetes.io/metadata.name": name}
+                    self._wanted.discard(name)
 
     async def run(self, in_use: Callable[[], set[str]], on_change: Callable[[], None]) -> None:
         while True:

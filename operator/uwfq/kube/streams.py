@@ -7,11 +7,11 @@ Only `on.event` handlers are used: the others add finalizers and copy the spec i
 """
 
 import asyncio
-import itertools
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import chain, repeat
 from typing import Any
 
 import kopf
@@ -36,6 +36,13 @@ class _NoDiffs(kopf.DiffBaseStorage):
 
     def store(self, *, body: kopf.Body, patch: kopf.Patch, essence: kopf.BodyEssence) -> None:
         return None
+
+
+class _Backoffs:
+    """Pauses between tries of one request, without end: kopf stops when they run out."""
+
+    def __iter__(self) -> Iterator[float]:
+        return chain(repeat(1, 20), repeat(10))
 
 
 def start(kube: Kube, namespaces: Sequence[str], watch_seconds: int, handler: Handler) -> None:
@@ -86,7 +93,7 @@ def _settings(watch_seconds: int) -> kopf.OperatorSettings:
     settings.queueing.idle_timeout = 0.1
     settings.networking.connect_timeout = 10
     settings.networking.request_timeout = 60
-    settings.networking.error_backoffs = itertools.repeat(1)
+    settings.networking.error_backoffs = _Backoffs()
     settings.watching.chunk_size = 500
     # The server ends each watch in time. One that outlives that has gone silent.
     settings.watching.server_timeout = watch_seconds
