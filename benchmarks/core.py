@@ -52,7 +52,7 @@ def growth(figures, policy, users, turns):
     for index, call in enumerate(CALLS):
         short, long = (median(costs[side][index] for costs in rounds) for side in (0, 1))
         costs = f"{short:.1f} us at {SHORT:,} jobs, {long:.1f} us at {LONG:,}"
-        figures.at_most(f"{policy}, {users:,} users, {call} ({costs})", long / short, 2)
+        figures.at_most(f"{policy}, users: {users:,}, {call} ({costs})", long / short, 2)
 
 
 def simulator(figures):

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from uwfq_core.units import LEAST_WORK
+
 Rank = tuple[int, ...]
 """Sorts jobs, most urgent first."""
 
@@ -16,6 +18,7 @@ class Job:
     """Counts arrivals. Ties go to the lowest."""
     size: int
     """The current estimate of all its slot time."""
+    first_size: int
     used: int = 0
     in_flight: int = 0
     """What its running tasks will still use, whatever the order."""
@@ -33,3 +36,11 @@ class Job:
     @property
     def overrun(self) -> int:
         return max(0, self.used - self.size)
+
+    def re_estimate(self) -> None:
+        """Expects the job to be off by as much again.
+
+        Doubling the whole size would send a large job that is 1% over, and nearly done, to the
+        back of the queue.
+        """
+        self.size = self.used + max(LEAST_WORK, self.used - self.first_size)

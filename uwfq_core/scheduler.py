@@ -92,7 +92,7 @@ class Scheduler(ABC):
         """Takes note of all that a running job has used so far.
 
         Past its estimate and its user's grace, the job is charged what it used and queued again,
-        expected to need as much once more. `in_flight` is the slot time that its running tasks
+        expected to be off by as much again. `in_flight` is the slot time that its running tasks
         have yet to use. No order can change that, so UWFQSlack plans without it.
         """
         self.advance(now)
@@ -102,7 +102,7 @@ class Scheduler(ABC):
         record.in_flight = ticks(in_flight)
         if record.overrun > LEAST_WORK and self._out_of_grace(record):
             self._settle(record)
-            record.size = 2 * record.used
+            record.re_estimate()
             self._enter(record)
         self._meter(work)
 
@@ -175,7 +175,7 @@ class Scheduler(ABC):
             record = self._register(job, user, slot_seconds)
             record.used = max(0, ticks(used_slot_seconds))
             if record.used >= record.size:
-                record.size = 2 * record.used
+                record.re_estimate()
             records.append(record)
         self._load(snapshot, records)
 
@@ -183,7 +183,7 @@ class Scheduler(ABC):
         if job in self._jobs:
             raise ValueError(f"job {job!r} is already queued")
         size = max(LEAST_WORK, ticks(slot_seconds))
-        record = self._jobs[job] = Job(job, user, next(self._serials), size)
+        record = self._jobs[job] = Job(job, user, next(self._serials), size, size)
         return record
 
     def _use(self, job: Job, used: int) -> int:

@@ -52,8 +52,15 @@ def test_an_overrun_keeps_its_place_for_the_grace_period_only(scheduler):
     scheduler.observe("a0", 9, 2)
     assert (list(scheduler.order()), scheduler.size("a0")) == (["a0", "b0"], 1)
     scheduler.observe("a0", 10, 2.5)
-    assert (list(scheduler.order()), scheduler.size("a0")) == (["b0", "a0"], 20)
-    assert scheduler.deadline("a0") == pytest.approx(20)
+    assert (list(scheduler.order()), scheduler.size("a0")) == (["b0", "a0"], 19)
+    assert scheduler.deadline("a0") == pytest.approx(19)
+
+
+def test_a_large_job_that_is_slightly_over_moves_back_only_slightly(scheduler):
+    queue(scheduler, "a", [1000])
+    queue(scheduler, "b", [1100])
+    scheduler.observe("a0", 1010, 253)
+    assert (list(scheduler.order()), scheduler.size("a0")) == (["a0", "b0"], 1020)
 
 
 def test_a_users_jobs_share_one_grace_period(scheduler):
@@ -61,7 +68,7 @@ def test_a_users_jobs_share_one_grace_period(scheduler):
     queue(scheduler, "b", [100])
     scheduler.observe("a0", 6, 1)
     scheduler.observe("a1", 6, 2)
-    assert (scheduler.size("a0"), scheduler.size("a1")) == (1, 12)
+    assert (scheduler.size("a0"), scheduler.size("a1")) == (1, 11)
 
 
 def test_a_job_that_slept_past_its_deadline_has_saved_nothing(scheduler):
@@ -69,7 +76,7 @@ def test_a_job_that_slept_past_its_deadline_has_saved_nothing(scheduler):
     queue(scheduler, "b", [1000, 1000])
     scheduler.finish("b0", 1000, 250)
     scheduler.observe("a0", 2, 251)
-    assert scheduler.deadline("a0") > scheduler.virtual_time > 900
+    assert scheduler.deadline("a0") >= scheduler.virtual_time > 900
 
 
 def test_an_idle_user_earns_no_credit(scheduler):
