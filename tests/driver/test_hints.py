@@ -50,8 +50,9 @@ def test_the_jobs_own_settings_beat_hints(client, table):
     assert widest_stages(client, job) == pytest.approx([6, 3], rel=0.2)
 
 
-def test_the_limit_on_a_result_does_not_run_a_scan_in_waves(client):
-    job = sql("SELECT id FROM range(3000) WHERE hash(id) = 0", scan_partitions=30)
+@pytest.mark.parametrize(("source", "hint"), [("range(3000)", 30), ("range(0, 3000, 1, 30)", None)])
+def test_the_limit_on_a_result_does_not_run_a_scan_in_waves(client, source, hint):
+    job = sql(f"SELECT id FROM {source} WHERE hash(id) = 0", scan_partitions=hint)
     client.succeed(job)
     tasks = task_launches(client.driver, job.id)
     assert (len(tasks), len({task.stage_id for task in tasks})) == (30, 1)

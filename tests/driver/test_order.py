@@ -70,7 +70,8 @@ def test_a_hundred_attempts_launch_in_the_last_order_given(client):
 
 
 def test_a_new_order_turns_running_jobs_around(client):
-    first, second = sql(sleeping_sql(2000, 0.1)), sql(sleeping_sql(16, 0.05))
+    first = sql(f"SELECT count(*) FROM ({sleeping_sql(2000, 0.1)})")
+    second = sql(sleeping_sql(16, 0.05))
     client.until(client.start(first), lambda state: state.running_tasks)
     queue_up(client, second)
     before = client.states[first.id].completed_tasks

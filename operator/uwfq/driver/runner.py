@@ -19,7 +19,7 @@ from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, java_message
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.meter import Meter
-from uwfq.driver.python.job import PythonJobs
+from uwfq.driver.python.job import PythonJob, Spares
 from uwfq.driver.python.spawner import Spawner
 from uwfq.driver.seats import Seats
 from uwfq.driver.sql.job import SqlJob
@@ -80,7 +80,10 @@ class Runner:
                 + " ".join(cause.split())[:500]
             ) from None
         self._conf = JobConf(application.context.conf())
-        self._python = PythonJobs(application, self._seats, self._conf, spawner, self._threads)
+        self._python = Spares(
+            lambda: PythonJob(application, self._seats, self._conf, spawner, self._threads),
+            self._threads,
+        )
 
     def apply(self, commands: Commands) -> None:
         for attempt_id in commands.cancel:

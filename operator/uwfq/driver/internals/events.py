@@ -12,6 +12,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from py4j.protocol import Py4JError
+
 from uwfq.driver.internals.reflection import field_names
 from uwfq.driver.jvm import Java, Jvm
 from uwfq.driver.settings import EVENT_QUEUE
@@ -111,7 +113,7 @@ def _mapper(jvm: Jvm) -> Java:
             jvm.static(f"{_JACKSON}.annotation.PropertyAccessor", accessor),
             jvm.static(f"{_JACKSON}.annotation.JsonAutoDetect$Visibility", visibility),
         )
-    mapper.registerModule(jvm.singleton(f"{_JACKSON}.module.scala.IterableModule"))
+    _write_sequences(jvm, mapper)
     as_text = jvm.new(f"{_JACKSON}.databind.module.SimpleModule")
     as_text.addSerializer(
         jvm.type("org.apache.spark.storage.StorageLevel"),
@@ -129,3 +131,18 @@ def _mapper(jvm: Jvm) -> Java:
         if unwanted := sorted(fields - wanted):
             mapper.configOverride(kind).setIgnorals(ignoring(jvm.strings(unwanted)))
     return mapper
+
+
+def _write_sequences(jvm: Jvm, mapper: Java) -> None:
+    """Only this much of Jackson's Scala support: the whole would find properties its own way."""
+    scala = f"{_JACKSON}.module.scala"
+    try:
+        mapper.registerModule(jvm.singleton(f"{scala}.IterableModule"))
+    except Py4JError:
+        # Spark 3.5's Jackson has that module's two parts, but not the module.
+        modifier = jvm.new(f"{scala}.modifiers.ScalaTypeModifier")
+        mapper.setTypeFactory(mapper.getTypeFactory().withModifier(modifier))
+        resolver = jvm.singleton(f"{scala}.ser.IterableSerializerResolver")
+        mapper.setSerializerFactory(
+            mapper.getSerializerFactory().withAdditionalSerializers(resolver)
+        )

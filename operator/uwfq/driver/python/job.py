@@ -4,9 +4,9 @@ import shutil
 import signal
 import threading
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Executor
 from contextlib import suppress
-from functools import partial
 from multiprocessing.connection import Connection
 from pathlib import PurePosixPath
 
@@ -30,18 +30,11 @@ SPARES = 2
 _ATTACH_SECONDS = 300
 
 
-class PythonJobs:
+class Spares:
     """Hands out jobs whose processes were started ahead of time."""
 
-    def __init__(
-        self,
-        application: Application,
-        seats: Seats,
-        conf: JobConf,
-        spawner: Spawner,
-        threads: Executor,
-    ) -> None:
-        self._new = partial(PythonJob, application, seats, conf, spawner, threads)
+    def __init__(self, new: Callable[[], "PythonJob"], threads: Executor) -> None:
+        self._new = new
         self._threads = threads
         self._spares = deque(self._new() for _ in range(SPARES))
 

@@ -20,6 +20,7 @@ from uwfq.driver.sql.result import read_result
 from uwfq.driver.sql.split import Statement, split_statements
 
 _FIRST_WAVE = "spark.sql.limit.initialNumPartitions"
+_FIRST_WAVE_TASKS = 256
 _FIRST_WAVE_ROWS = 100_000
 _UNBOUND = re.compile(r"UNBOUND_SQL_PARAMETER\] Found the unbound parameter: [`\"]?(\w+)")
 _YAML_BOOLEANS = dict.fromkeys(("y", "yes", "on"), "true") | dict.fromkeys(
@@ -100,11 +101,13 @@ class SqlJob:
 def _widen_first_wave(conf: Java, attempt: Attempt, cores: int, rows: int) -> None:
     """Under a LIMIT, Spark tries one partition, then four, and so on, while other cores idle.
 
-    The limit is ours, not the query's, so the last stage is to run as wide as it was hinted.
+    Each wave waits for its slowest task and lets later jobs in. The limit is ours, not the
+    query's, so the last stage is to run in one wave, unless it is far wider than its hint.
     """
     if _FIRST_WAVE not in attempt.spark_conf:
-        hinted = max(attempt.scan_partitions or 0, attempt.shuffle_partitions or 0, cores, 1)
-        conf.set(_FIRST_WAVE, str(min(2 * hinted, _FIRST_WAVE_ROWS // (rows + 1))))
+        hinted = max(attempt.scan_partitions or 0, attempt.shuffle_partitions or 0, cores)
+        tasks = min(max(2 * hinted, _FIRST_WAVE_TASKS), _FIRST_WAVE_ROWS // (rows + 1))
+        conf.set(_FIRST_WAVE, str(tasks))
 
 
 def _name(statements: list[Statement], number: int) -> str:
