@@ -102,7 +102,8 @@ def test_a_terminal_gets_a_progress_bar():
 
 
 @pytest.mark.timeout(600)
-def test_bench_on_real_spark_lets_the_small_job_overtake(tmp_path):
+def test_bench_on_real_spark_lets_the_small_job_overtake(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAVA_TOOL_OPTIONS", "-XX:TieredStopAtLevel=1")  # a quicker start
     trace, report = HEADER + "long,batch,100,48\nsmall,adhoc,103,2\n", tmp_path / "report.html"
     options = ["--cores=4", "--speed=2", "--warm-up-jobs=2", "--task-seconds=0.5", "-o", "csv"]
     result = uwfq("bench", "-", "--policy=uwfq,fifo", "--report", report, *options, stdin=trace)
