@@ -1,14 +1,12 @@
 """A job's status in words, the same for `uwfq run` and `kubectl uwfq`."""
 
-import re
 from collections.abc import Sequence
 
 from uwfq.api.base import format_duration, parse_time
 from uwfq.api.protocol import Result
 from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobStatus
-from uwfq.cli.terminal import columns
+from uwfq.cli.terminal import columns, is_number
 
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|-Infinity")
 _ORDER = (Phase.RUNNING, Phase.QUEUED, Phase.PENDING, None, Phase.SUSPENDED)
 
 
@@ -70,10 +68,6 @@ def finish_in(status: UserJobStatus, now: float) -> str:
         return ""
     left = parse_time(status.estimated_finish_time) - now
     return format_duration(left) if left > 0 else "overdue"
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
 
 
 def result_table(result: Result) -> list[str]:

@@ -1,9 +1,7 @@
 """The options and output that `uwfq simulate` and `uwfq bench` share."""
 
 import contextlib
-import csv
 import difflib
-import io
 import math
 import os
 import sys
@@ -116,10 +114,7 @@ class Request:
         if self.output == "json":
             terminal.write_json(tables.document(comparison))
         elif self.output == "csv":
-            text = io.StringIO()
-            rows = ([_as_text(cell) for cell in row] for row in tables.job_rows(comparison))
-            csv.writer(text, lineterminator="\n").writerows([tables.JOB_COLUMNS, *rows])
-            terminal.write_data(text.getvalue())
+            terminal.write_data(terminal.as_csv([tables.JOB_COLUMNS, *tables.job_rows(comparison)]))
         else:
             terminal.write_data("\n".join(_lines(comparison)) + "\n")
         if self.report:
@@ -128,11 +123,6 @@ class Request:
             except OSError as error:
                 raise InputError(f"--report: {self.report}: {error.strerror}") from error
             terminal.note(f"Wrote {self.report}")
-
-
-def _as_text(cell: str | float) -> str | float:
-    """Keeps a spreadsheet from taking a name for a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
 
 
 def _lines(comparison: "Comparison") -> list[str]:

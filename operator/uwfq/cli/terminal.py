@@ -1,5 +1,7 @@
 """Printing text that users wrote, without letting it steer a terminal or a spreadsheet."""
 
+import csv
+import io
 import json
 import os
 import re
@@ -13,6 +15,7 @@ import click
 _UNSAFE = r"\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff"
 _IN_TEXT = re.compile(f"[{_UNSAFE}]")
 _IN_LINE = re.compile(f"[\t\n{_UNSAFE}]")
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|-Infinity")
 
 PHASE_COLOURS = {
     "Pending": "yellow",
@@ -86,3 +89,24 @@ def _width(text: str) -> int:
 
 def _spell(match: re.Match[str]) -> str:
     return match[0].encode("unicode_escape").decode()
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def as_csv(rows: Iterable[Sequence[str | float | None]]) -> str:
+    """CSV in which no cell of text is a formula to a spreadsheet."""
+    lines = []
+    for row in rows:
+        # Only with CRLF as its line end does the writer quote a cell that holds a lone CR.
+        csv.writer(line := io.StringIO()).writerow(map(_inert, row))
+        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
+    return "".join(lines)
+
+
+def _inert(cell: str | float | None) -> str | float | None:
+    if isinstance(cell, str) and cell and not is_number(cell):
+        formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell[0] in "\t\r"
+        return f"'{cell}" if formula else cell
+    return cell

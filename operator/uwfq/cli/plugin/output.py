@@ -1,9 +1,6 @@
 """What the plugin prints of a job: its log as it grows, its result, and its manifest."""
 
 import asyncio
-import csv
-import io
-from collections.abc import Sequence
 from typing import Any
 
 import click
@@ -14,7 +11,7 @@ from uwfq.api.protocol import Result
 from uwfq.api.userjob import Phase, UserJob, UserJobStatus
 from uwfq.cli import jobs as words
 from uwfq.cli.plugin.cluster import Cluster, is_current
-from uwfq.cli.terminal import note, safe_text, write_data, write_json
+from uwfq.cli.terminal import as_csv, note, safe_text, write_data, write_json
 
 
 class Log:
@@ -88,21 +85,7 @@ def write_object(body: dict[str, Any], form: str) -> None:
 
 
 def _csv(result: Result) -> str:
-    lines = []
-    rows: list[Sequence[str | None]] = [result.columns, *result.rows]
-    for row in rows if result.columns else []:
-        # Only with CRLF as its line end does the writer quote a cell that holds a lone CR.
-        csv.writer(line := io.StringIO()).writerow(map(_inert, row))
-        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
-    return "".join(lines)
-
-
-def _inert(cell: str | None) -> str | None:
-    """A spreadsheet would run a cell that starts like a formula."""
-    if cell and not words.is_number(cell):
-        formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell[0] in "\t\r"
-        return f"'{cell}" if formula else cell
-    return cell
+    return as_csv([result.columns, *result.rows]) if result.columns else ""
 
 
 class _Dumper(yaml.SafeDumper):
