@@ -1,6 +1,10 @@
 """A driver that has run a thousand jobs is no bigger than one that has run a few hundred."""
 
 import json
+import re
+import subprocess
+import time
+from collections import Counter
 from pathlib import Path
 
 import psutil
@@ -31,17 +35,15 @@ CENSUS = """
     for _ in range(3):  # Spark's cleaner frees what one collection finds, for the next to take
         jvm.System.gc()
         time.sleep(2)
-    jvm.System.gc()
-    beans = jvm.java.lang.management.ManagementFactory
     print(json.dumps({
-        "heap": beans.getMemoryMXBean().getHeapMemoryUsage().getUsed(),
         "pools": sc.taskScheduler().rootPool().schedulableNameToSchedulable().size(),
-        "fair pools": sc.getPoolForName("uwfq-users").get().schedulableQueue().size(),
-        # Each live session has a listener on the bus.
-        "sessions": sc.listenerBus().listeners().size(),
+        "user pools": sc.getPoolForName("uwfq-users").get().schedulableQueue().size(),
         "cached": sc.getPersistentRDDs().size(),
     }))
 """
+# Spark's query pools start a thread for each query, up to a cap, and keep it for a minute.
+IDLE_THREAD_SECONDS = 65
+QUERY_POOL = "ResultQueryStageExecution"
 
 
 def mixed(number):
@@ -77,18 +79,35 @@ def run(client, numbers):
         client.clean_up()
 
 
+def live_objects(jvm):
+    """Class name -> instances and bytes, after a full collection."""
+    command = [Path(jvm.exe()).with_name("jcmd"), str(jvm.pid), "GC.class_histogram"]
+    rows = re.findall(r"\d+: +(\d+) +(\d+) +(\S+)", subprocess.check_output(command, text=True))
+    return Counter({name: int(n) for n, _, name in rows}), sum(int(size) for _, size, _ in rows)
+
+
 def census(client, temporary):
+    time.sleep(IDLE_THREAD_SECONDS)
     figures = json.loads(client.printed(CENSUS))
     driver = psutil.Process(client.driver.pid)
     jvm = next(child for child in driver.children() if child.name() == "java")
-    return figures | {
-        "jvm threads": jvm.num_threads(),
+    objects, heap = live_objects(jvm)
+    threads = spark_api(client.driver, "executors/driver/threads")
+    files = [re.sub(r"[\d_].*", "", path.name) for path in temporary.rglob("*") if path.is_file()]
+    print(
+        Counter(files), Counter(re.sub(r"\d+", "", t["threadName"]) for t in threads).most_common(6)
+    )
+    return objects, figures | {
+        "heap": heap,
+        "sessions": sum(n for name, n in objects.items() if name.endswith(".SparkSession")),
+        # The bystander's queries keep that one pool busy.
+        "jvm threads": sum(QUERY_POOL not in thread["threadName"] for thread in threads),
         "jvm descriptors": jvm.num_fds(),
         "threads": driver.num_threads(),
         "descriptors": driver.num_fds(),
         "memory": driver.memory_info().rss,
         "processes": len(driver.children(recursive=True)),
-        "files": sum(1 for path in Path(temporary).rglob("*") if path.is_file()),
+        "files": len(files),
     }
 
 
@@ -103,12 +122,12 @@ def test_a_thousand_mixed_jobs_level_off(tmp_path, monkeypatch):
     with driver, bystanding(driver, tmp_path):
         client = Client(driver)
         run(client, range(400))
-        early = census(client, temporary)
+        objects_before, early = census(client, temporary)
         run(client, range(400, 1000))
-        late = census(client, temporary)
+        objects_after, late = census(client, temporary)
         wait_for(lambda: len(spark_api(driver, "storage/rdd")) == 1, "only the bystander's cache")
     report = {name: (early[name], late[name]) for name in early}
-    print(report)
+    print(report, (objects_after - objects_before).most_common(25))
     # One of anything left over for every twentieth job would add 30.
-    room = dict.fromkeys(early, 20) | {"heap": 12e6, "memory": 6e6, "cached": 0, "fair pools": 0}
+    room = dict.fromkeys(early, 20) | {"heap": 12e6, "memory": 6e6, "cached": 0, "user pools": 0}
     assert [name for name in early if late[name] > early[name] + room[name]] == [], report

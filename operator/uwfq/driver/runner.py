@@ -191,8 +191,11 @@ class Runner:
             self._meter.close(tag)
         if seat.family:
             seat.family.clear()
+        context = self._application.context
         for rdd in run.account.persisted_rdds:
-            self._application.context.unpersistRDD(rdd, False)
+            # Not those of cached queries, just dropped: two removals of one block get in a tangle.
+            if context.persistentRdds().contains(rdd):
+                context.unpersistRDD(rdd, False)
         if quiet:
             self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
 

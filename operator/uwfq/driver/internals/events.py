@@ -14,7 +14,7 @@ from typing import Any
 
 from py4j.protocol import Py4JError
 
-from uwfq.driver.internals.reflection import field_names
+from uwfq.driver.internals.reflection import field_names, open_field
 from uwfq.driver.jvm import Java, Jvm
 from uwfq.driver.settings import EVENT_QUEUE
 
@@ -63,7 +63,8 @@ class Events:
         create = jvm.static("java.beans.EventHandler", "create")
         for event in _EVENTS:
             bus.addToQueue(create(interface, writer, "write", "", f"on{event}"), EVENT_QUEUE)
-        self._queue = next(queue for queue in bus.queues() if queue.name() == EVENT_QUEUE)
+        queues = open_field(bus.getClass(), "queues").get(bus)
+        self._queue = next(queue for queue in queues if queue.name() == EVENT_QUEUE)
         threading.Thread(target=self._read, args=[descriptor], name="events", daemon=True).start()
 
     def catch_up(self, timeout: float = 30) -> bool:

@@ -17,7 +17,14 @@ from pyspark.sql import SparkSession
 
 from uwfq.driver.jvm import Java, Jvm
 from uwfq.driver.python.files import JobFiles
-from uwfq.driver.python.messages import CONTEXT_ID, SESSION_ID, THREADS_ID, Attach, Script
+from uwfq.driver.python.messages import (
+    ACCUMULATORS_ID,
+    CONTEXT_ID,
+    SESSION_ID,
+    THREADS_ID,
+    Attach,
+    Script,
+)
 
 
 class Attachment:
@@ -47,6 +54,7 @@ class Attachment:
             jvm.new("java.io.File", context._temp_dir)
         )
         context._temp_dir = attach.directory
+        JavaObject(ACCUMULATORS_ID, client).add(context._javaAccumulator)
         # Made known before it is set up, or it would become the whole JVM's default session.
         self.spark = object.__new__(SparkSession)
         SparkSession._instantiatedSession = SparkSession._activeSession = self.spark

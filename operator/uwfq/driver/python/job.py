@@ -14,6 +14,7 @@ from uwfq.api.limits import LOG_TAIL_BYTES
 from uwfq.api.protocol import Attempt
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
+from uwfq.driver.internals.reflection import open_field
 from uwfq.driver.internals.sessions import ACCOUNT_PROPERTY, PINNED
 from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
@@ -72,6 +73,7 @@ class PythonJob:
         self._server: Java = None
         self._session: Java = None
         self._jvm_threads: Java = None
+        self._accumulators: Java = None
         self._offered = threads.submit(self._offer_gateway)
 
     def died_waiting(self) -> bool:
@@ -117,12 +119,19 @@ class PythonJob:
             while thread.isAlive():
                 thread.interrupt()
                 thread.join(1000)
+        # Spark connects to the process to deliver accumulator updates, and never hangs up.
+        for accumulator in self._accumulators.toArray():
+            if (
+                socket := open_field(accumulator.getClass(), "socket").get(accumulator)
+            ) is not None:
+                socket.close()
 
     def _offer_gateway(self) -> None:
         """Starts the job's own py4j server, whose threads all inherit this thread's properties."""
         jvm, context = self._application.jvm, self._application.context
         self._session = self._seats.enter(self.seat)
         self._jvm_threads = jvm.new("java.util.concurrent.ConcurrentLinkedQueue")
+        self._accumulators = jvm.new("java.util.concurrent.ConcurrentLinkedQueue")
         server = jvm.new("org.apache.spark.api.python.Py4JServer", context.conf())
         self._server = server
         server.start()
@@ -132,6 +141,7 @@ class PythonJob:
         gateway.putObject(messages.CONTEXT_ID, java_context)
         gateway.putObject(messages.SESSION_ID, self._session)
         gateway.putObject(messages.THREADS_ID, self._jvm_threads)
+        gateway.putObject(messages.ACCUMULATORS_ID, self._accumulators)
         port, secret = server.getListeningPort(), server.secret()
         pinned = (*PINNED, ACCOUNT_PROPERTY)
         with suppress(OSError):  # the process is gone, which the keeper reports

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 CONTEXT_ID = "uwfq-context"
 SESSION_ID = "uwfq-session"
 THREADS_ID = "uwfq-threads"
+ACCUMULATORS_ID = "uwfq-accumulators"
 
 
 @dataclass(frozen=True)
