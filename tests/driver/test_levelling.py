@@ -93,10 +93,6 @@ def census(client, temporary):
     jvm = next(child for child in driver.children() if child.name() == "java")
     objects, heap = live_objects(jvm)
     threads = spark_api(client.driver, "executors/driver/threads")
-    files = [re.sub(r"[\d_].*", "", path.name) for path in temporary.rglob("*") if path.is_file()]
-    print(
-        Counter(files), Counter(re.sub(r"\d+", "", t["threadName"]) for t in threads).most_common(6)
-    )
     return objects, figures | {
         "heap": heap,
         "sessions": sum(n for name, n in objects.items() if name.endswith(".SparkSession")),
@@ -107,7 +103,7 @@ def census(client, temporary):
         "descriptors": driver.num_fds(),
         "memory": driver.memory_info().rss,
         "processes": len(driver.children(recursive=True)),
-        "files": len(files),
+        "files": sum(path.is_file() for path in temporary.rglob("*")),
     }
 
 
@@ -128,6 +124,9 @@ def test_a_thousand_mixed_jobs_level_off(tmp_path, monkeypatch):
         wait_for(lambda: len(spark_api(driver, "storage/rdd")) == 1, "only the bystander's cache")
     report = {name: (early[name], late[name]) for name in early}
     print(report, (objects_after - objects_before).most_common(25))
-    # One of anything left over for every twentieth job would add 30.
-    room = dict.fromkeys(early, 20) | {"heap": 12e6, "memory": 6e6, "cached": 0, "user pools": 0}
+    # One of anything left over for every twentieth job would add 30. Sessions, with their shuffle
+    # files and heap, go when the collector finds them, and swing by about 50 between two counts;
+    # one left by each Python job would still add 120.
+    room = dict.fromkeys(early, 20) | {"memory": 6e6, "cached": 0, "user pools": 0}
+    room |= {"sessions": 100, "files": 100, "heap": 20e6}
     assert [name for name in early if late[name] > early[name] + room[name]] == [], report
