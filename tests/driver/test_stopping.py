@@ -53,7 +53,7 @@ def planners(client):
 def test_after_a_cancel_no_task_starts_and_running_ones_end(client, bystander, make):
     job = make()
     client.start(job, order=[bystander, job])
-    client.until(job, lambda state: state.running_tasks >= 3 and state.slot_seconds > 1)
+    client.until(job, lambda state: state.running_tasks >= 3 and state.slot_seconds > 4)
     client.send(cancel=[job.id])
     cancelled = time.time()
     state = client.outcome(job)

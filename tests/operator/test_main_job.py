@@ -55,7 +55,7 @@ def test_awkward_cells_and_output_reach_status(platform):
     result = platform.wait("cells", "Succeeded")["result"]
     assert result["columns"][:2] == ["a", "a"]
     assert result["rows"] == [[None, "NaN", "1.50", "00FF", "[1, null]", "<\0>"]]
-    assert platform.wait("bytes", "Succeeded")["logTail"].startswith("a\0")
+    assert platform.wait("bytes", "Succeeded")["logTail"] == "a\ufffd\ufffd"
 
 
 def test_a_status_that_is_refused_is_stored_without_the_output(platform):
