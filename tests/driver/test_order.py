@@ -117,3 +117,15 @@ def test_fair_pools_share_the_cores(client, sharing, jobs, shares):
             client.poll(wait=1)
     held = Counter(job.user for job in jobs for _ in range(client.states[job.id].running_tasks))
     assert held == shares
+
+
+@pytest.mark.parametrize("sharing", [Sharing.JOB_FAIR, Sharing.USER_FAIR])
+def test_in_a_fair_pool_a_tie_goes_to_the_oldest_job(client, sharing):
+    blockers = [hold_cores(client, 1) for _ in range(CORES)]
+    jobs = [sql("SELECT id FROM range(0, 1, 1, 1)", sharing=sharing) for _ in range(12)]
+    queue_up(client, *jobs)
+    client.cancel(blockers[0])
+    for job in jobs:
+        client.succeed(job)
+    launched = [task_launches(client.driver, job.id)[0].task_id for job in jobs]
+    assert launched == sorted(launched)

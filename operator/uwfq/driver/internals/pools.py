@@ -11,8 +11,12 @@ and in a queue only while they may launch tasks.
 A FIFO pool sees all child pools as equal, and its sort is stable, so the queue's order is the
 order of service. A new order is a new line-up, added before the old one is removed: the scheduler
 never sees half an order, and no sort key changes under its sort.
+
+A FAIR pool breaks ties by name, and with more jobs than cores most are tied at zero running tasks.
+Attempts' pools are reused, so there each sits in a holder that is named in order of arrival.
 """
 
+import itertools
 import threading
 from collections import Counter
 from dataclasses import dataclass
@@ -53,6 +57,8 @@ class Pools:
         self._ranked.queue.add(self._line_up.java)
         self._order: list[Pool] = []
         self._parents: dict[Pool, Pool] = {}
+        self._holders: dict[Pool, Pool] = {}
+        self._arrivals = itertools.count()
         self._user_pools: dict[str, Pool] = {}
         self._children = Counter[Pool]()
 
@@ -74,9 +80,14 @@ class Pools:
             self._parents[pool] = parent
             self._children[parent] += 1
             # Running tasks are counted up this link, so it must not change while there are any.
-            getattr(pool.java, "parent_$eq")(parent.java)
-            if parent is not self._ranked:
-                parent.queue.add(pool.java)
+            if parent is self._ranked:
+                _set_parent(pool, parent)
+                return
+            holder = self._holders[pool] = self._pool(f"{next(self._arrivals):012d}", self._fifo)
+            _set_parent(pool, holder)
+            _set_parent(holder, parent)
+            holder.queue.add(pool.java)
+            parent.queue.add(holder.java)
 
     def rank(self, order: list[Pool]) -> None:
         """Serves the open ranked pools among these in this order, from the next free core on."""
@@ -103,7 +114,7 @@ class Pools:
                 self._order.remove(pool)
                 self._line_up.queue.remove(pool.java)
             elif parent is not self._ranked:
-                parent.queue.remove(pool.java)
+                parent.queue.remove(self._holders.pop(pool).java)
             self._children[parent] -= 1
             if not self._children[parent]:
                 del self._children[parent]
@@ -135,3 +146,7 @@ class Pools:
     def _pool(self, name: str, mode: Java, weight: int = 1) -> Pool:
         java = self._jvm.new("org.apache.spark.scheduler.Pool", name, mode, 0, weight)
         return Pool(name, java, java.schedulableQueue())
+
+
+def _set_parent(child: Pool, parent: Pool) -> None:
+    getattr(child.java, "parent_$eq")(parent.java)
