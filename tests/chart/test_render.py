@@ -115,3 +115,21 @@ def test_the_gitops_examples_values_render(file, values_of):
     *_, release = yaml.safe_load_all((REPO / "gitops" / file).read_text())
     pod = only(helm.render(values_of(release["spec"])), "Deployment")["spec"]["template"]
     assert pod["spec"]["containers"][0]["image"] == f"registry.example.com/uwfq:{__version__}"
+
+
+def test_two_releases_for_different_namespaces_share_no_object():
+    def names(release):
+        values = {
+            "crds": {"install": release == "uwfq"},
+            "watchNamespaces": [f"{release}-jobs"],
+            "sharedSpark": {"namespace": f"{release}-spark"},
+        }
+        text = helm.helm("template", release, helm.CHART, values=values).stdout
+        return {
+            (each["kind"], each["metadata"].get("namespace"), each["metadata"]["name"])
+            for each in yaml.safe_load_all(text)
+            if each
+        }
+
+    first, second = names("uwfq"), names("second")
+    assert second and not first & second

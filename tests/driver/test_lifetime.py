@@ -113,6 +113,7 @@ def test_a_stopped_context_or_dead_jvm_fails_liveness(own_driver, what):
     assert own_driver.poll() == 1
 
 
+@pytest.mark.soak
 def test_cores_follow_the_executors_up_from_zero(tmp_path, monkeypatch):
     # Spark's own one-machine cluster, with executors in JVMs of their own. It writes in its home.
     home = tmp_path / "spark"
