@@ -65,6 +65,20 @@ def test_a_lost_driver_fails_or_retries_running_jobs_and_the_queue_keeps_its_ord
     assert world.running() == ["first", "second"]
 
 
+def test_a_driver_that_is_stopping_costs_no_waiting_job(world):
+    world.apply("too-late", estimatedSlotSeconds=0.001)
+    world.fill_cores()
+    world.apply("waiting")
+    world.stopping = True
+    world.driver_says("filler", outcome="Failed", reason="DriverLost")
+    world.driver_says("too-late", outcome="Failed", reason="Queued")
+    world.advance(1)
+    assert world.running() == []
+    world.restart_driver()
+    assert world.running() == ["too-late", "waiting"]
+    assert world.status("too-late").attempts == 1
+
+
 def test_an_attempt_that_never_left_the_operator_survives_the_driver(world):
     world.store_is_up = False
     world.apply("a")

@@ -19,6 +19,7 @@ class World:
         self.scheduling = Scheduling.model_validate(scheduling)
         self.objects, self.attempts, self.started = {}, {}, []
         self.cancelled, self.order, self.writes, self.expired = set(), [], [], set()
+        self.stopping = False
         self.store_is_up = self.driver_listens = True
         self._uids = itertools.count()
         self.start_operator({})
@@ -36,7 +37,7 @@ class World:
         self.start_operator(self.dispatcher.queue.snapshot(self.now))
 
     def restart_driver(self):
-        self.boot, self.attempts = self.boot + "+", {}
+        self.boot, self.attempts, self.stopping = self.boot + "+", {}, False
         self.report(complete=True)
 
     def save(self, job, *, urgent):
@@ -91,7 +92,12 @@ class World:
     def report(self, *states, complete=False):
         states = [state.model_copy() for state in states]
         changes = Changes(
-            boot_id=self.boot, version=1, cores=self.cores, spark_version="4", attempts=states
+            boot_id=self.boot,
+            version=1,
+            cores=self.cores,
+            spark_version="4",
+            stopping=self.stopping,
+            attempts=states,
         )
         self.dispatcher.on_changes(changes, complete=complete)
         self.settle()

@@ -98,7 +98,7 @@ class AttemptState(Record):
     id: str
     outcome: Outcome | None = None
     reason: str = ""
-    """For a failure, a value of `uwfq.api.reasons.Reason`."""
+    """For a failure, a value of `uwfq.api.reasons.Reason`; `Queued` if it never began."""
     message: str = ""
     started: float = 0
     """Seconds since the epoch, on the driver's clock."""
@@ -126,4 +126,6 @@ class Changes(Record):
     cores: int
     """Live task slots; 0 with no executors."""
     spark_version: str
+    stopping: bool = False
+    """The process is about to end. An attempt sent now would only be lost."""
     attempts: list[AttemptState] = Field(default_factory=list)

@@ -174,7 +174,7 @@ class Dispatcher:
                 self.outbox.cancel(state.id)  # its job was deleted while no operator ran
             elif state.id not in self._unstored:
                 self.outbox.forget(state.id)
-        self._set_problem(self.hold, None)
+        self._set_problem(self.hold, "the driver is stopping" if changes.stopping else None)
         self._owner.review()
 
     def lose(self, why: str, but_boot: str | None = None) -> None:

@@ -72,7 +72,7 @@ class Run:
         stopped = self.stop or job.outdated or state.outcome is Outcome.CANCELLED
         if stopped and (why := interruption(job, now) or self.stop):
             return why
-        if not self.sent and not self.adopted:
+        if (not self.sent and not self.adopted) or state.reason == Reason.QUEUED:
             job.status.attempts = (job.status.attempts or 1) - 1
             return Event.RETRY, Reason.QUEUED, "the driver went away before the attempt reached it"
         if state.outcome is Outcome.CANCELLED:

@@ -18,6 +18,7 @@ class Ledger:
         self.boot_id = uuid.uuid4().hex
         self.version = 1
         self.cores = 0
+        self.stopping = False
         self._spark_version = spark_version
         self._on_change = on_change
         self._lock = threading.Lock()
@@ -57,6 +58,13 @@ class Ledger:
             self.version += 1
         self._on_change()
 
+    def announce_stop(self) -> None:
+        """Goes before the outcomes that a stop causes, or their places would be filled again."""
+        with self._lock:
+            self.stopping = True
+            self.version += 1
+        self._on_change()
+
     def forget(self, attempt_id: str) -> None:
         """Drops an attempt that has ended."""
         with self._lock:
@@ -81,6 +89,7 @@ class Ledger:
                 version=self.version,
                 cores=self.cores,
                 spark_version=self._spark_version,
+                stopping=self.stopping,
                 attempts=attempts[::-1],
             )
 

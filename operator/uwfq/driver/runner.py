@@ -67,7 +67,6 @@ class Runner:
         self._ledger = ledger
         self._runs: dict[str, Run] = {}
         self._order: list[str] = []
-        self._closing = False
         self._threads = ThreadPoolExecutor(_THREADS, "attempt")
         try:
             self._seats = Seats(application)
@@ -108,7 +107,7 @@ class Runner:
 
     def shut_down(self, timeout: float) -> None:
         """Ends every attempt as DriverLost, unless it succeeds first."""
-        self._closing = True
+        self._ledger.announce_stop()
         for run in self._runs.copy().values():
             self._stop(run, _failure(_LOST))
         deadline = time.monotonic() + timeout
@@ -121,8 +120,8 @@ class Runner:
         if not self._ledger.add(AttemptState(id=attempt.id, started=time.time())):
             return None
         try:
-            if self._closing:
-                raise _LOST
+            if self._ledger.stopping:
+                raise JobFailed(Reason.QUEUED, "The driver was stopping, and did not begin it.")
             if (attempt.sql is None) == (attempt.python is None):
                 raise JobFailed(Reason.INVALID_SPEC, "A job needs exactly one of sql and python.")
             job: Job
@@ -210,6 +209,7 @@ class Runner:
 
     def _explain(self, attempt: Attempt, error: Exception) -> Fields:
         if not self._application.alive():
+            self._ledger.announce_stop()
             return _failure(_LOST)
         if isinstance(error, JobFailed):
             return _failure(error)
