@@ -19,7 +19,6 @@ from uwfq.api.errors import InputError
 
 Object = dict[str, Any]
 MERGE_PATCH = "application/merge-patch+json"
-APPLY_PATCH = "application/apply-patch+yaml"
 _METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=v1"
 
 
@@ -142,11 +141,6 @@ class Kube:
 
     async def patch(self, path: str, body: Object) -> Object:
         return await self.request("PATCH", path, body, content_type=MERGE_PATCH)
-
-    async def apply(self, path: str, body: Object) -> Object:
-        """Server-side apply, as the field manager `uwfq`."""
-        params = {"fieldManager": "uwfq", "force": "true"}
-        return await self.request("PATCH", path, body, params=params, content_type=APPLY_PATCH)
 
     async def delete(self, path: str, **preconditions: str) -> None:
         """Deletes an object if it exists. Preconditions: `uid`, `resourceVersion`."""
