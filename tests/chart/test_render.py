@@ -9,6 +9,7 @@ from tests.rig import helm
 from tests.rig.binaries import REPO
 from tests.rig.helm import CHART, NAMESPACE, RELEASE
 from uwfq import __version__
+from uwfq.api.protocol import DRIVER_PORT
 from uwfq.api.sharedspark import SharedSpark
 from uwfq.cli.operator import operator as operator_command
 from uwfq.kube.workload import objects, pods
@@ -99,7 +100,7 @@ def test_the_network_policy_fits_the_pods_that_the_operator_makes(rendered):
         return {port["port"] for rule in rules for port in rule["ports"]}
 
     assert selects(policy["podSelector"], driver) and not selects(policy["podSelector"], executor)
-    assert open_to(operator) == {objects.API_PORT}
+    assert open_to(operator) == {DRIVER_PORT}
     assert open_to(executor) == {objects.RPC_PORT, objects.BLOCK_MANAGER_PORT}
     assert executor["spec"]["imagePullSecrets"] == [{"name": "pull"}]
 

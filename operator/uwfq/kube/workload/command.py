@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 
+from uwfq.api.protocol import DRIVER_PORT
 from uwfq.api.sharedspark import DriverSpec, ExecutorSpec, SharedSpark
 from uwfq.kube.client import Object
 from uwfq.kube.workload import objects
@@ -34,7 +35,7 @@ def driver_arguments(
         "driver",
         f"--master={_KUBERNETES if spec.executors else f'local[{spec.driver.cores}]'}",
         "--host=0.0.0.0",
-        f"--port={objects.API_PORT}",
+        f"--port={DRIVER_PORT}",
         f"--python-memory={python}Mi",
         *(f"--conf={key}={value}" for key, value in sorted((defaults | chosen | required).items())),
     ]

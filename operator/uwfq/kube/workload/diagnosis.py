@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
+from uwfq.api.protocol import DRIVER_PORT
 from uwfq.kube.client import Object
-from uwfq.kube.workload.objects import API_PORT
 from uwfq.kube.workload.state import DriverReason
 from uwfq.kube.workload.template import CONTAINER
 
@@ -38,7 +38,9 @@ def url(pod: Object) -> str | None:
     address = pod["status"].get("podIP")
     if not address or not is_running(pod):
         return None
-    return f"http://[{address}]:{API_PORT}" if ":" in address else f"http://{address}:{API_PORT}"
+    return (
+        f"http://[{address}]:{DRIVER_PORT}" if ":" in address else f"http://{address}:{DRIVER_PORT}"
+    )
 
 
 def trouble(pod: Object, warnings: Sequence[Object] = ()) -> tuple[DriverReason, str] | None:

@@ -5,14 +5,14 @@ import hashlib
 import re
 
 from uwfq.api.base import API_VERSION
+from uwfq.api.protocol import DRIVER_PORT
 from uwfq.api.sharedspark import SharedSpark
 from uwfq.kube.client import Object
 
-API_PORT = 8090
 RPC_PORT = 7078
 BLOCK_MANAGER_PORT = 7079
 UI_PORT = 4040
-PORTS = {"api": API_PORT, "rpc": RPC_PORT, "blockmanager": BLOCK_MANAGER_PORT, "ui": UI_PORT}
+PORTS = {"api": DRIVER_PORT, "rpc": RPC_PORT, "blockmanager": BLOCK_MANAGER_PORT, "ui": UI_PORT}
 
 SHARED_SPARK_LABEL = "uwfq.io/shared-spark"
 RBAC = "rbac.authorization.k8s.io"
