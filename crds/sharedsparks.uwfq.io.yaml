@@ -270,6 +270,12 @@ spec:
                     - name
                     x-kubernetes-list-type: map
                 type: object
+              defaultTtlSecondsAfterFinished:
+                maximum: 315360000
+                minimum: 0
+                type: integer
+                description: The `ttlSecondsAfterFinished` of jobs that set none. Left out, finished jobs
+                  stay.
             type: object
             x-kubernetes-validations:
             - message: externalDriver makes no pods, so it cannot be combined with executors

@@ -112,6 +112,8 @@ class SharedSparkSpec(Model):
     """Which other namespaces may submit jobs: `{}` for all. Left out, only this one may."""
     scheduling: Scheduling = Field(default_factory=Scheduling)
     """How cores are shared."""
+    default_ttl_seconds_after_finished: int | None = Field(default=None, ge=0, le=3650 * 86400)
+    """The `ttlSecondsAfterFinished` of jobs that set none. Left out, finished jobs stay."""
 
     @model_validator(mode="after")
     def _has_one_driver(self) -> Self:
