@@ -22,6 +22,8 @@ class Reason(StrEnum):
     """Pending, stalled: `dependsOn` leads back to this job. Under `uwfq run` the job fails."""
     BACK_OFF = "BackOff"
     """Pending: an attempt failed, and the next one waits out its delay."""
+    AWAITING_RESTORE = "AwaitingRestore"
+    """Pending, stalled: the job was restored without its status, and may have run before."""
     QUEUED = "Queued"
     """Queued: the job waits for its turn."""
     RUNNING = "Running"
