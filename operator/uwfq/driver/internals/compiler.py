@@ -5,20 +5,26 @@ arguments, so they are written with inner classes and casts. They exist in the d
 and must never become part of a task.
 """
 
+from functools import cache
 from importlib.resources import files
 
 from uwfq.driver.jvm import Java, Jvm
 
 
 def java_object(jvm: Jvm, name: str, *arguments: object) -> Java:
-    """Compiles `java/<name>.java`, and calls the one public constructor of that class."""
-    compiler = jvm.new("org.codehaus.janino.SimpleCompiler")
-    compiler.setParentClassLoader(
-        jvm.static("org.apache.spark.util.Utils", "getContextOrSparkClassLoader")()
-    )
-    compiler.cook(files(__package__).joinpath("java", f"{name}.java").read_text("utf-8"))
+    """Compiles `java/<name>.java` once, and calls the one public constructor of that class."""
     values = jvm.new("java.util.ArrayList")
     for argument in arguments:
         values.add(argument)
-    kind = compiler.getClassLoader().loadClass(f"uwfq.{name}")
+    kind = _loader(jvm).loadClass(f"uwfq.{name}")
     return kind.getConstructors()[0].newInstance(values.toArray())
+
+
+@cache
+def _loader(jvm: Jvm) -> Java:
+    """One for all the classes, so that they see each other."""
+    sources = jvm.new("org.codehaus.commons.compiler.util.resource.MapResourceFinder")
+    for source in files(__package__).joinpath("java").iterdir():
+        sources.addResource(f"uwfq/{source.name}", source.read_bytes())
+    parent = jvm.static("org.apache.spark.util.Utils", "getContextOrSparkClassLoader")()
+    return jvm.new("org.codehaus.janino.JavaSourceClassLoader", parent, sources, "UTF-8")
