@@ -25,6 +25,7 @@ from uwfq.dispatch.observer import Observer
 from uwfq.dispatch.outlook import Outlook
 from uwfq.dispatch.queue import Entry, Queue, State
 from uwfq.dispatch.run import Run
+from uwfq.dispatch.strays import Strays
 from uwfq_core import Policy, hints
 
 logger = logging.getLogger(__name__)
@@ -55,6 +56,7 @@ class Dispatcher:
         self.name = name
         self.queue = Queue(scheduling, owner.clock())
         self.outbox = Outbox()
+        self.strays = Strays(self.outbox, owner.clock)
         self.outlook = Outlook(self.queue)
         self.runs: dict[str, Run] = {}
         """By the job's uid."""
@@ -83,7 +85,7 @@ class Dispatcher:
     @property
     def busy(self) -> bool:
         """Whether restarting the driver now would lose work or an outcome."""
-        return bool(self.runs or self._unstored)
+        return bool(self.runs or self._unstored) or self.strays.busy
 
     def cycle(self, now: float) -> None:
         """One round of scheduling."""
@@ -118,6 +120,23 @@ class Dispatcher:
                 run = self._track(entry, now)
                 run.recorded = run.adopted = True
 
+    def adopt(self, job: Job) -> None:
+        """Takes over a running job that came into sight after `restore`."""
+        now, status = self._owner.clock(), job.status
+        queued = status.queued_time
+        entry = self.queue.add(job, now)
+        status.queued_time = queued
+        entry.used = entry.booked = status.slot_seconds or 0
+        self.queue.start(entry, now)
+        self._entered(entry, now)
+        run = self._track(entry, now)
+        run.recorded = run.adopted = True
+        if state := self.strays.claim(run.attempt.id):
+            run.sent = True
+            self._update(run, state, now)
+        elif self.outbox.boot_id and self.outbox.boot_id != run.boot_id:
+            self.give_up(run, "the driver restarted")
+
     def enqueue(self, job: Job) -> None:
         now = self._owner.clock()
         self._entered(self.queue.add(job, now), now)
@@ -144,6 +163,10 @@ class Dispatcher:
         self._unstored.discard(attempt_id)
         self.outbox.forget(attempt_id)
 
+    def set_aside(self, attempt_id: str) -> None:
+        """An outcome cannot be stored for now. The driver keeps it, but no drain waits for it."""
+        self._unstored.discard(attempt_id)
+
     def set_hold(self, hold: str | None, notice: str = "") -> None:
         if notice != self.notice:
             self.notice = notice
@@ -163,6 +186,7 @@ class Dispatcher:
         if changes.boot_id != self.outbox.boot_id:
             logger.info("%s: connected to driver %s", self.name, changes.boot_id)
             self.outbox.reset(changes.boot_id)
+            self.strays.clear()
             self.lose("the driver restarted", but_boot=changes.boot_id)
             for stopping in (run for run in self.runs.values() if run.stop):
                 self.outbox.cancel(stopping.attempt.id)
@@ -170,21 +194,24 @@ class Dispatcher:
             if run := self._attempts.get(state.id):
                 run.sent = True
                 self._update(run, state, now)
-            elif state.outcome is None:
-                self.outbox.cancel(state.id)  # its job was deleted while no operator ran
-            elif state.id not in self._unstored:
-                self.outbox.forget(state.id)
+            elif state.outcome is None or state.id not in self._unstored:
+                self.strays.add(state)
         self._set_problem(self.hold, "the driver is stopping" if changes.stopping else None)
         self._owner.review()
 
     def lose(self, why: str, but_boot: str | None = None) -> None:
         """Ends the attempts of a driver process that is gone."""
-        now = self._owner.clock()
         for run in [run for run in self.runs.values() if run.boot_id != but_boot]:
-            self.outbox.cancel(run.attempt.id)  # in case it was only out of reach
-            message = f"{why} while the job ran; it may have written part or all of its output"
-            lost = {"outcome": Outcome.FAILED, "reason": Reason.DRIVER_LOST, "message": message}
-            self._update(run, run.state.model_copy(update=lost), now)
+            self.give_up(run, why)
+        if but_boot is None:
+            self.strays.clear()
+
+    def give_up(self, run: Run, why: str) -> None:
+        """Ends an attempt whose outcome will never be known."""
+        self.outbox.cancel(run.attempt.id)  # in case it was only out of reach
+        message = f"{why} while the job ran; it may have written part or all of its output"
+        lost = {"outcome": Outcome.FAILED, "reason": Reason.DRIVER_LOST, "message": message}
+        self._update(run, run.state.model_copy(update=lost), self._owner.clock())
 
     def _ranked(self) -> list[Run]:
         key = self.queue.scheduler.key
