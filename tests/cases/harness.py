@@ -1,0 +1,48 @@
+"""Runs manifests as `uwfq run` does, on a driver that is already up."""
+
+import asyncio
+from pathlib import Path
+
+import yaml
+
+from uwfq.api.sharedspark import Scheduling
+from uwfq.api.userjob import Phase, UserJob
+from uwfq.dispatch.local import LocalQueue
+
+FOLDER = Path(__file__).parent
+
+
+def read_case(name, changes=None):
+    """The jobs of `<name>.yaml`, in a namespace of that name, with some of its text replaced."""
+    text = (FOLDER / f"{name}.yaml").read_text()
+    for old, new in (changes or {}).items():
+        assert old in text, f"{name}.yaml has no {old!r}"
+        text = text.replace(old, new)
+    documents = list(yaml.safe_load_all(text))
+    for document in documents:
+        document["metadata"]["namespace"] = name
+    return [UserJob.model_validate(document) for document in documents]
+
+
+def run_jobs(driver, jobs, timeout):
+    """Their last statuses, by namespace and name. What has not ended in time is cancelled."""
+
+    async def run():
+        async with LocalQueue(driver.url, driver.token, Scheduling()) as queue:
+            queue.submit(*jobs)
+            waiting = asyncio.ensure_future(queue.wait())
+            await asyncio.wait([waiting], timeout=timeout)
+            waiting.cancel()
+            return queue.jobs()
+
+    statuses = {}
+    for job in asyncio.run(run()):
+        statuses.setdefault(job.metadata.namespace, {})[job.metadata.name] = job.status
+    return statuses
+
+
+def assert_succeeded(statuses, *names):
+    """All of them, unless some are named."""
+    for name in names or statuses:
+        status = statuses[name]
+        assert status.phase == Phase.SUCCEEDED, f"{name}: {status.message}\n{status.log_tail}"

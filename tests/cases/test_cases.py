@@ -1,0 +1,88 @@
+"""Each manifest in this folder ends as its first line says.
+
+`make test` runs them side by side with shorter waits. `make soak` runs each as it is written.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import pytest
+
+from tests.cases.harness import FOLDER, assert_succeeded, read_case, run_jobs
+from tests.rig.spark import QUICK_JVM
+from uwfq.api.userjob import Phase
+from uwfq.driver.embedded import EmbeddedDriver
+
+
+def equal_samples(jobs):
+    assert_succeeded(jobs)
+    assert jobs["sample-small"].result.rows == jobs["sample-large"].result.rows
+
+
+def variables_filled_in(jobs):
+    assert_succeeded(jobs)
+    assert jobs["dollar-variable"].result.rows == [["2026-01-31", "2026-01-31"]]
+
+
+def no_row_lost(jobs):
+    assert_succeeded(jobs, "create")
+    if jobs["monday"].phase != Phase.FAILED:
+        assert_succeeded(jobs, "monday", "count")
+
+
+def collector_fails_alone(jobs):
+    assert_succeeded(jobs, "bystander")
+    assert (jobs["collector"].phase, jobs["collector"].reason) == (Phase.FAILED, "PythonError")
+
+
+@dataclass(frozen=True)
+class Case:
+    check: Callable = assert_succeeded
+    quick: dict[str, str] | None = field(default_factory=dict)
+    """The text to replace for the quick form. None where a case needs a driver to itself."""
+
+
+# On a busy machine a slow query proves nothing. tests/driver shows the same without a clock.
+UNTIMED = {"worst < 15": "worst < 150"}
+
+CASES = {
+    "added-files": Case(),
+    "checkpoint-folder": Case(
+        quick={"sleep(8)": "sleep(2)", "sleep(4)": "sleep(1)", "sleep(12)": "sleep(4)"}
+    ),
+    "context-settings": Case(),
+    "hints-change-output": Case(equal_samples),
+    "large-collect": Case(collector_fails_alone, quick=None),
+    "long-c-call": Case(quick=UNTIMED | {"+ 45": "+ 5", "sleep(30)": "sleep(3)"}),
+    "sql-forms": Case(variables_filled_in),
+    "streaming-context-stop": Case(quick=UNTIMED | {"+ 25": "+ 5", "sleep(5)": "sleep(2)"}),
+    "two-writers": Case(no_row_lost, quick={"15000": "5000", "6000": "2000"}),
+    "urgent-job-waits": Case(lambda jobs: assert_succeeded(jobs, "urgent"), quick=None),
+}
+QUICK = [name for name, case in CASES.items() if case.quick is not None]
+
+
+@pytest.fixture(scope="module")
+def side_by_side(request, spark_driver):
+    """Runs the quick forms that were selected, all at once."""
+    tests = [item for item in request.session.items if "side_by_side" in item.fixturenames]
+    names = [test.callspec.params["name"] for test in tests]
+    jobs = [job for name in names for job in read_case(name, CASES[name].quick)]
+    return run_jobs(spark_driver, jobs, timeout=240)
+
+
+def test_every_manifest_is_a_case():
+    assert {path.stem for path in FOLDER.glob("*.yaml")} == CASES.keys()
+
+
+@pytest.mark.parametrize("name", QUICK)
+def test_quick_form(side_by_side, name):
+    CASES[name].check(side_by_side[name])
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(420)
+@pytest.mark.parametrize("name", CASES)
+def test_as_written(name):
+    with EmbeddedDriver("local[2]", QUICK_JVM) as driver:
+        CASES[name].check(run_jobs(driver, read_case(name), timeout=300)[name])
