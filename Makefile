@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test soak e2e bench verify generate pin
+.PHONY: install demo test soak compat e2e bench verify generate pin
 
 install: .venv/.runtime
 
@@ -28,6 +28,9 @@ test: .venv/.dev
 soak: .venv/.dev
 	$(BIN)/python -m tests.rig.binaries
 	$(BIN)/pytest -m soak $(ARGS)
+
+compat: .venv/.dev
+	$(BIN)/pytest -m compat $(ARGS)
 
 e2e: .venv/.dev
 	$(BIN)/python -m tests.rig.binaries $(if $(E2E_CONTEXT),,--node)
