@@ -10,6 +10,8 @@ import threading
 from contextlib import suppress
 from pathlib import Path
 
+from tests.rig.waiting import wait_for
+
 SCRIPTS = Path(sysconfig.get_path("scripts"))
 UWFQ = SCRIPTS / "uwfq"
 
@@ -63,6 +65,12 @@ class Terminal:
     @property
     def text(self):
         return b"".join(self._chunks).decode(errors="replace")
+
+    def wait_for(self, text):
+        wait_for(lambda: text in self.text, lambda: f"{text!r} in {self.text!r}", 30)
+
+    def type(self, text):
+        os.write(self._ours, text.encode())
 
     def wait(self):
         status = self.process.wait(120)

@@ -1,9 +1,10 @@
-"""A TCP relay on loopback whose connections can be made to go silent without closing."""
+"""Proxies on loopback: one whose connections can go silent, and one that kubectl could use."""
 
 import select
 import socket
 import socketserver
 import threading
+from contextlib import suppress
 
 
 class SilencingProxy:
@@ -46,3 +47,63 @@ class SilencingProxy:
                     other[end].sendall(data)
             except ConnectionError:
                 return
+
+
+class Gateway:
+    """An HTTP and SOCKS5 proxy, as a context manager. Whatever is asked for, it leads to one port.
+
+    `asked` has each host and port that a client wanted.
+    """
+
+    def __init__(self, target_port):
+        self.asked = asked = []
+
+        class Tunnel(socketserver.StreamRequestHandler):
+            rbufsize = 0
+
+            def handle(self):
+                socks = self.request.recv(1, socket.MSG_PEEK) == b"\x05"
+                asked.append(self._socks() if socks else self._http())
+                with socket.create_connection(("127.0.0.1", target_port)) as target:
+                    _pipe(self.request, target)
+
+            def _http(self):
+                address = self.rfile.readline().split()[1].decode()
+                while self.rfile.readline().strip():
+                    pass
+                self.wfile.write(b"HTTP/1.1 200 OK\r\n\r\n")
+                return address
+
+            def _socks(self):
+                self._take(self._take(2)[1])
+                self.wfile.write(b"\x05\x00")
+                named = self._take(4)[3] == 3
+                host = self._take(self._take(1)[0] if named else 4)
+                port = int.from_bytes(self._take(2))
+                self.wfile.write(b"\x05\x00\x00\x01" + bytes(6))
+                return f"{host.decode() if named else socket.inet_ntoa(host)}:{port}"
+
+            def _take(self, count):
+                return self.request.recv(count, socket.MSG_WAITALL)
+
+        self._server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Tunnel)
+        self._server.daemon_threads = True
+        self.address = f"127.0.0.1:{self._server.server_address[1]}"
+
+    def __enter__(self):
+        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
+        return self
+
+    def __exit__(self, *_):
+        self._server.shutdown()
+        self._server.server_close()
+
+
+def _pipe(one, other):
+    peers = {one: other, other: one}
+    with suppress(ConnectionError):
+        while True:
+            for end in select.select(list(peers), [], [])[0]:
+                if not (data := end.recv(65536)):
+                    return
+                peers[end].sendall(data)

@@ -1,21 +1,20 @@
 """A thin JSON client for the API server.
 
-The `kubernetes` package finds the credentials and keeps them fresh. Its generated calls are left
-out: they turn every reply into objects, which costs more than the rest of a status write.
+The `kubernetes` package finds the credentials. Its generated calls are left out: they turn every
+reply into objects, which costs more than the rest of a status write.
 """
 
 import json
 import os
-import ssl
 from collections.abc import AsyncIterator, Mapping
 from typing import Any, Self
 
 import aiohttp
-from kubernetes.aio import client, config
 
-from uwfq import __version__
 from uwfq.api.base import API_VERSION
 from uwfq.api.errors import InputError
+from uwfq.kube.connection import Connection
+from uwfq.kube.login import UNUSABLE, Login, in_cluster
 
 Object = dict[str, Any]
 MERGE_PATCH = "application/merge-patch+json"
@@ -25,40 +24,39 @@ _METADATA_ONLY = "application/json;as=PartialObjectMetadataList;g=meta.k8s.io;v=
 class KubeError(Exception):
     """A refused request, or, with status 0, an API server that did not answer."""
 
-    def __init__(self, status: int, message: str) -> None:
+    def __init__(self, status: int, message: str, about: str | None = None) -> None:
         super().__init__(message)
         self.status = status
+        self.about = about
+        """The name of the object, if the server gave one."""
 
 
 class Kube:
     """Requests by API path. Every failure is a KubeError."""
 
     def __init__(self, configuration: Any) -> None:
-        self.configuration = configuration
-        tls = ssl.create_default_context(cafile=configuration.ssl_ca_cert)
-        if not configuration.verify_ssl:
-            tls.check_hostname, tls.verify_mode = False, ssl.CERT_NONE
-        if configuration.cert_file:
-            tls.load_cert_chain(configuration.cert_file, configuration.key_file)
-        self._session = aiohttp.ClientSession(
-            connector=aiohttp.TCPConnector(ssl=tls),
-            headers={"User-Agent": f"uwfq/{__version__}"},
-            proxy=configuration.proxy,
-        )
+        self.connection = Connection(configuration)
 
     @classmethod
     async def connect(cls, kubeconfig: str | None = None) -> Self:
         """Uses `kubeconfig`, else KUBECONFIG, else the pod's service account, else ~/.kube."""
-        configuration = client.Configuration()
         kubeconfig = kubeconfig or os.environ.get("KUBECONFIG")
         try:
             if not kubeconfig and "KUBERNETES_SERVICE_HOST" in os.environ:
-                config.load_incluster_config(configuration)
-            else:
-                await config.load_kube_config(kubeconfig, client_configuration=configuration)
-            return cls(configuration)
-        except (config.ConfigException, OSError) as error:
+                return cls(in_cluster())
+            return await cls.logged_in(Login(kubeconfig or "~/.kube/config"))
+        except UNUSABLE as error:
             raise InputError(f"no credentials for a Kubernetes cluster: {error}") from error
+
+    @classmethod
+    async def logged_in(cls, login: Login) -> Self:
+        kube = cls(await login.load())
+        kube.connection.use(login)
+        return kube
+
+    @property
+    def configuration(self) -> Any:
+        return self.connection.configuration
 
     async def __aenter__(self) -> Self:
         return self
@@ -67,12 +65,11 @@ class Kube:
         await self.close()
 
     async def close(self) -> None:
-        await self._session.close()
+        await self.connection.close()
 
     async def authorization(self) -> str | None:
         """The current value of the Authorization header."""
-        value: str | None = await self.configuration.get_api_key_with_prefix("BearerToken")
-        return value
+        return await self.connection.authorization()
 
     async def request(
         self,
@@ -85,29 +82,30 @@ class Kube:
         accept: str = "application/json",
         timeout: float = 30,
     ) -> Object:
-        headers = {"Content-Type": content_type, "Accept": accept}
-        if authorization := await self.authorization():
-            headers["Authorization"] = authorization
         try:
-            async with self._session.request(
+            async with await self.connection.send(
                 method,
-                self.configuration.host + path,
+                path,
+                {"Content-Type": content_type, "Accept": accept},
                 data=None if body is None else json.dumps(body),
                 params=params,
-                headers=headers,
-                server_hostname=self.configuration.tls_server_name,
                 timeout=aiohttp.ClientTimeout(total=timeout),
             ) as response:
                 content = await response.read()
+        except aiohttp.ClientHttpProxyError as error:  # its text has the proxy's password
+            raise KubeError(0, f"the proxy answered {error.status} {error.message}") from error
         except (aiohttp.ClientError, OSError) as error:
             cause = str(error) or "timed out"
             raise KubeError(0, f"the API server did not answer: {cause}") from error
+        except InputError as error:
+            raise KubeError(401, f"the credentials cannot be renewed: {error}") from error
         try:
             reply: Object = json.loads(content)
         except ValueError:
             reply = {"message": content[:200].decode(errors="replace")}
         if not response.ok:
-            raise KubeError(response.status, reply.get("message") or f"HTTP {response.status}")
+            message = reply.get("message") or f"HTTP {response.status}"
+            raise KubeError(response.status, message, (reply.get("details") or {}).get("name"))
         return reply
 
     async def get(self, path: str) -> Object | None:
@@ -115,7 +113,9 @@ class Kube:
         try:
             return await self.request("GET", path)
         except KubeError as error:
-            if error.status == 404:
+            # A server that has just started answers 404 for all custom resources.
+            unserved = path.startswith(f"/apis/{API_VERSION}/") and not error.about
+            if error.status == 404 and not unserved:
                 return None
             raise
 

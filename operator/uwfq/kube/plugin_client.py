@@ -8,10 +8,10 @@ from typing import Any, Self
 
 import aiohttp
 import yaml
-from kubernetes.aio import client, config
 
 from uwfq.api.errors import InputError
 from uwfq.kube.client import Kube, KubeError, Object
+from uwfq.kube.login import UNUSABLE, Login, impersonation, in_cluster
 
 _POD_NAMESPACE = Path("/var/run/secrets/kubernetes.io/serviceaccount/namespace")
 _WATCH_SECONDS = 300
@@ -31,25 +31,21 @@ class UserKube(Kube):
         as_user: str | None = None,
         as_groups: Sequence[str] = (),
     ) -> Self:
-        configuration = client.Configuration()
+        given = {"as": as_user, "as-groups": as_groups}
+        overrides = {field: value for field, value in given.items() if value}
         try:
             files = _files(kubeconfig)
             if not files and not context and "KUBERNETES_SERVICE_HOST" in os.environ:
-                config.load_incluster_config(configuration)
                 namespace = _POD_NAMESPACE.read_text().strip()  # noqa: ASYNC240
+                headers = impersonation(overrides)
+                kube = cls(in_cluster())
+                kube.connection.impersonation = headers
             else:
                 name, namespace = _context(files, context)
-                await config.load_kube_config(
-                    os.pathsep.join(files), name, configuration, persist_config=False
-                )
-            kube = cls(configuration)
-        except (config.ConfigException, OSError, ValueError) as error:
+                kube = await cls.logged_in(Login(os.pathsep.join(files), name, **overrides))
+        except UNUSABLE as error:
             raise InputError(f"the kubeconfig cannot be used: {error}") from error
         kube.namespace = namespace
-        if as_user:
-            kube._session.headers.add("Impersonate-User", as_user)
-        for group in as_groups:
-            kube._session.headers.add("Impersonate-Group", group)
         return kube
 
     async def follow(self, collection: str, name: str) -> AsyncIterator[Object]:
@@ -59,13 +55,12 @@ class UserKube(Kube):
             "fieldSelector": f"metadata.name={name}",
             "timeoutSeconds": str(_WATCH_SECONDS),
         }
-        authorization = await self.authorization()
         try:
-            async with self._session.get(
-                self.configuration.host + collection,
+            async with await self.connection.send(
+                "GET",
+                collection,
+                {},
                 params=params,
-                headers={"Authorization": authorization} if authorization else {},
-                server_hostname=self.configuration.tls_server_name,
                 timeout=aiohttp.ClientTimeout(total=_WATCH_SECONDS + 30, sock_connect=30),
                 read_bufsize=4 * 2**20,  # one line is one object, of up to 1.5 MiB
             ) as response:

@@ -114,12 +114,9 @@ class Cluster:
                         raise gone
                     yield as_job(body)
             except KubeError as error:
-                if error.status == 401 and outage == 0:  # a token from a login helper ran out
-                    await kube.close()
-                    kube = self._kube = await UserKube.from_flags(*self._flags)
-                elif outage >= _LONGEST_OUTAGE_SECONDS or not _may_pass(error, outage):
+                if outage >= _LONGEST_OUTAGE_SECONDS or not _may_pass(error, outage):
                     raise
-                elif outage == 0:
+                if outage == 0:
                     warn(f"{error}; trying again")
                 outage += 1
             await asyncio.sleep(1)
