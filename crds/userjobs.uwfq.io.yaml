@@ -61,7 +61,7 @@ spec:
 
               Changing sql, python, parameters, args, files, sparkConf or rerun starts a new run, after
 
-              stopping one under way. No other change runs a finished job again.'
+              stopping one under way. No other change to it runs a finished job again.'
             properties:
               sql:
                 maxLength: 524288
@@ -277,6 +277,38 @@ spec:
                   type: string
                 type: array
                 description: The jobs in dependsOn that were seen to succeed, so that they may be deleted.
+              dependencyRuns:
+                items:
+                  description: The successful run of a job in dependsOn that a run builds on.
+                  properties:
+                    name:
+                      description: The job.
+                      type: string
+                    runHash:
+                      type: string
+                      description: Its code at the time.
+                    attemptId:
+                      type: string
+                      description: Its attempt that succeeded. If the job now shows another, this run
+                        is out of date.
+                    submitTime:
+                      format: date-time
+                      type: string
+                      description: When its run was submitted.
+                    completionTime:
+                      format: date-time
+                      type: string
+                      description: When it succeeded.
+                  required:
+                  - name
+                  type: object
+                type: array
+                description: Which run of each of those jobs the latest attempt used, or the next one
+                  will.
+              discardedAttemptId:
+                type: string
+                description: The attempt that this run replaces, as it began before an earlier step's
+                  change arrived.
               submitTime:
                 format: date-time
                 type: string

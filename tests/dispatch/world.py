@@ -19,6 +19,7 @@ class World:
         self.scheduling = Scheduling.model_validate(scheduling)
         self.objects, self.attempts, self.started = {}, {}, []
         self.cancelled, self.order, self.writes, self.expired = set(), [], [], set()
+        self.changed = {}
         self.stopping = False
         self.store_is_up = self.driver_listens = True
         self._uids = itertools.count()
@@ -28,7 +29,8 @@ class World:
         self._unsaved = {}
         self.controller = Controller(self, SPARK, clock=lambda: self.now)
         for source in self.objects.values():
-            self.controller.apply(source.model_copy(deep=True))
+            job = self.controller.apply(source.model_copy(deep=True))
+            job.changed = self.changed.get(job.name, 0)
         self.dispatcher = Dispatcher(SPARK, self.scheduling, self.controller)
         self.controller.open(self.dispatcher, state)
         self.report(*self.attempts.values(), complete=True)
@@ -53,7 +55,7 @@ class World:
         new.metadata.uid = old.metadata.uid if old else f"uid-{next(self._uids)}"
         new.metadata.generation = old.metadata.generation + 1 if old else 1
         new.status = old.status if old else None
-        self.objects[name] = new
+        self.objects[name], self.changed[name] = new, self.now
         if settle:
             self.controller.apply(new.model_copy(deep=True))
             self.settle()

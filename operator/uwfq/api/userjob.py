@@ -43,7 +43,7 @@ class UserJobSpec(Model):
     """What to run, and on whose share.
 
     Changing sql, python, parameters, args, files, sparkConf or rerun starts a new run, after
-    stopping one under way. No other change runs a finished job again.
+    stopping one under way. No other change to it runs a finished job again.
     """
 
     model_config = cel(
@@ -138,6 +138,21 @@ class Progress(Record):
     """Tasks that have ended."""
 
 
+class DependencyRun(Record):
+    """The successful run of a job in dependsOn that a run builds on."""
+
+    name: str
+    """The job."""
+    run_hash: str | None = None
+    """Its code at the time."""
+    attempt_id: str | None = None
+    """Its attempt that succeeded. If the job now shows another, this run is out of date."""
+    submit_time: Time | None = None
+    """When its run was submitted."""
+    completion_time: Time | None = None
+    """When it succeeded."""
+
+
 class UserJobStatus(Record):
     """The state of the job's latest run."""
 
@@ -167,6 +182,10 @@ class UserJobStatus(Record):
     """The driver process that was given the latest attempt."""
     dependencies_met: list[str] | None = None
     """The jobs in dependsOn that were seen to succeed, so that they may be deleted."""
+    dependency_runs: list[DependencyRun] | None = None
+    """Which run of each of those jobs the latest attempt used, or the next one will."""
+    discarded_attempt_id: str | None = None
+    """The attempt that this run replaces, as it began before an earlier step's change arrived."""
     submit_time: Time | None = None
     """When the run was submitted or resumed. activeDeadlineSeconds counts from here."""
     queued_time: Time | None = None

@@ -15,13 +15,17 @@ from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job, Store
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.observer import Observer
+from uwfq.dispatch.obstacles import NO_STATUS, Obstacles
 from uwfq.dispatch.queue import State
+from uwfq.dispatch.sight import Sight, shelve
 from uwfq.dispatch.timers import Timers
+from uwfq.dispatch.together import SETTLE_SECONDS, Together
 
 logger = logging.getLogger(__name__)
 
 # Changes wake the loop at once. This tick is for what time alone changes, such as planning ending.
 BUSY_TICK = 0.1
+_BACKED_UP = "the backup that it was restored from was taken"
 
 
 class Controller:
@@ -36,6 +40,8 @@ class Controller:
         observers: Sequence[Observer] = (),
         closed_world: bool = False,
         clock: Callable[[], float] = time.time,
+        sight: Sight | None = None,
+        settle_seconds: float = SETTLE_SECONDS,
     ) -> None:
         """`allowed(spark, namespace)` may answer None for "not known yet"; then call `review_all`.
 
@@ -47,10 +53,16 @@ class Controller:
         """SharedSparks that exist, but have no dispatcher yet."""
         self.clock, self.observers = clock, observers
         self._store, self._default_spark = store, default_spark
-        self._allowed, self._closed_world = allowed, closed_world
+        self._allowed, self._sight = allowed, sight or Sight()
         self._dependencies = Dependencies()
+        self._together = Together(self._dependencies, 0 if closed_world else settle_seconds)
+        self._obstacles = Obstacles(
+            self._dependencies, self._together, self.dispatchers, allowed, self._sight, closed_world
+        )
+        self._default_ttls: dict[str, int | None] = {}
         self._timers = Timers()
         self._marked: dict[Job, None] = {}
+        self._stirred: dict[Job, None] = {}  # those whose later steps are yet to be marked
         self._deferred: dict[Job, None] = {}
         self._changed: set[Job] = set()
         self._wake = asyncio.Event()
@@ -61,6 +73,8 @@ class Controller:
         assert meta.uid
         if job := self.jobs.get(meta.uid):
             self._dependencies.remove(job)
+            if job.stub:
+                job.status, job.stub = source.status or UserJobStatus(), False
         else:
             created = meta.creation_timestamp
             job = self.jobs[meta.uid] = Job(
@@ -72,7 +86,8 @@ class Controller:
             )
         job.update(source, self._default_spark, invalid)
         self._dependencies.add(job)
-        self.review(job, *self._dependencies.dependents(job))
+        self.review(job)
+        self._stir(job)
         return job
 
     def remove(self, uid: str) -> None:
@@ -88,7 +103,8 @@ class Controller:
         elif job.dispatcher:
             job.dispatcher.withdraw(job)
         self.stored(job, None)
-        self.review(*self._dependencies.dependents(job))
+        self._deferred.pop(job, None)
+        self._stir(job)
 
     def named(self, key: str) -> Job | None:
         return self._dependencies.named(key)
@@ -113,6 +129,9 @@ class Controller:
             and not (job.finished or job.dispatcher)
             and (job.running or job.status.queued_time)
         ]
+        for job in held:
+            self._check_order(job)
+        dispatcher.strays.keep(not self._sight.all_jobs())
         dispatcher.restore(state, sorted(held, key=lambda job: job.status.queued_time or ""))
         self.dispatchers[name] = dispatcher
         self.opening.discard(name)
@@ -136,6 +155,17 @@ class Controller:
         deferred, self._deferred = self._deferred, {}
         self.review(*deferred, *(job for job in self.jobs.values() if not job.finished))
 
+    def look_again(self) -> None:
+        """Something has come into sight, or gone out of it."""
+        self.review_all()
+        self.review(*(job for job in self.jobs.values() if job.unstored))
+
+    def set_default_ttl(self, spark: str, seconds: int | None) -> None:
+        """For the jobs of this SharedSpark that set no time to live."""
+        if self._default_ttls.get(spark) != seconds:
+            self._default_ttls[spark] = seconds
+            self.review(*(job for job in self.jobs.values() if job.status.shared_spark == spark))
+
     def move(self, job: Job, step: Step, when: float | None = None) -> None:
         before = job.status.phase, job.status.reason, job.status.message
         lifecycle.move(job, step, self.clock() if when is None else when)
@@ -143,7 +173,7 @@ class Controller:
         if after != before:
             self._changed.add(job)
         if after[:2] != before[:2]:
-            self.review(*self._dependencies.dependents(job))
+            self._stir(job)
             for observer in self.observers:
                 observer.moved(job, step[0])
 
@@ -165,7 +195,9 @@ class Controller:
     def cycle(self) -> None:
         self._wake.clear()
         self._marked.update((self.jobs[uid], None) for uid in self._timers.pop_due(self.clock()))
-        while self._marked:
+        while self._marked or self._stirred:
+            stirred, self._stirred = self._stirred, {}
+            self._marked.update(dict.fromkeys(self._dependencies.affected(stirred)))
             marked, self._marked = self._marked, {}
             for job in sorted(marked, key=lambda job: job.created):
                 try:
@@ -173,22 +205,29 @@ class Controller:
                 except Exception:
                     logger.exception("%s cannot be handled, and is left as it is", job.key)
         for dispatcher in self.dispatchers.values():
+            dispatcher.strays.keep(not self._sight.all_jobs())
             if dispatcher.queue.entries:
                 dispatcher.cycle(self.clock())
+
+    def _stir(self, job: Job) -> None:
+        self._stirred[job] = None
+        self._wake.set()
 
     def _reconcile(self, job: Job) -> None:
         if job.deleted:
             return
-        if not self._can_judge(job):
+        if not self._prepare(job):
             self._deferred[job] = None
             return
-        now, met = self.clock(), job.status.dependencies_met
+        self._deferred.pop(job, None)
+        now, met = self.clock(), (job.status.dependencies_met, job.status.dependency_runs)
         if job.running:
             self._supervise(job, now)
         if not job.running:
             self._advance(job, now)
         status = job.status
-        if status.observed_generation != job.generation or status.dependencies_met != met:
+        seen = status.dependencies_met, status.dependency_runs
+        if status.observed_generation != job.generation or seen != met:
             status.observed_generation = job.generation
             self._changed.add(job)
         if job in self._changed and job.dispatcher and not job.running:
@@ -196,11 +235,47 @@ class Controller:
             job.dispatcher.outlook.announce(job, now)
         elif job in self._changed:
             self.publish(job, urgent=status.phase != Phase.PENDING or bool(job.unstored))
+        self._set_alarm(job, now)
+
+    def _set_alarm(self, job: Job, now: float) -> None:
         alarms = [lifecycle.active_deadline(job), lifecycle.back_off_end(job)]
+        if settling := self._together.settling(job, now):
+            alarms.append(settling[0])
+        spark = job.status.shared_spark or ""
+        job.default_ttl = None if job.declared else self._default_ttls.get(spark)
         if (expiry := lifecycle.expiry(job)) is not None and expiry <= now:
             self._store.delete(job)
         future = [alarm for alarm in (*alarms, expiry) if alarm is not None and alarm > now]
         self._timers.set(job.uid, min(future, default=None))
+
+    def _prepare(self, job: Job) -> bool:
+        """Gathers what it takes to judge a job. False if some of that has yet to come."""
+        if not self._sight.jobs(job.namespace):
+            shelve(job)
+            if job.dispatcher and job.dispatcher.known:
+                self._supervise(job, self.clock())
+                self._set_alarm(job, self.clock())
+            return False
+        self._check_order(job)
+        if job.stub and (job.outdated or job.status.observed_generation != job.generation):
+            self._store.save(job, urgent=job.outdated)
+            return False
+        if job.status.phase is None and self.clock() < job.status_due:
+            self._timers.set(job.uid, job.status_due)
+            return False
+        if job.dispatcher is None and (job.outdated or not job.finished):
+            if any(job.uid in each.runs for each in self.dispatchers.values()):
+                # An attempt that began before a restore wrote the status is still stopping.
+                self._timers.set(job.uid, self.clock() + 1)
+                return False
+            if job.running and (dispatcher := self.dispatchers.get(job.status.shared_spark or "")):
+                dispatcher.adopt(job)
+        return self._can_judge(job)
+
+    def _check_order(self, job: Job) -> None:
+        if not job.outdated and (step := self._together.overtaken(job, self.clock())):
+            job.overtaken_by = step
+            self._stir(job)
 
     def _can_judge(self, job: Job) -> bool:
         """False for the moment that facts are being fetched: no status beats a wrong one."""
@@ -210,13 +285,22 @@ class Controller:
         dispatcher = self.dispatchers.get(name or "")
         if name in self.opening or (dispatcher and not dispatcher.known):
             return False
-        settled = job.finished and not job.outdated
-        return settled or self._allowed(job.spark, job.namespace) is not None
+        if job.running and not self._sight.spark(name or ""):
+            return False
+        if (job.finished and not job.outdated) or not self._sight.labels(job.namespace):
+            return True
+        return self._allowed(job.spark, job.namespace) is not None
 
     def _supervise(self, job: Job, now: float) -> None:
         if job.dispatcher is None:
-            message = f"SharedSpark {job.status.shared_spark} was deleted while the job ran"
+            gone = f"SharedSpark {job.status.shared_spark} was deleted, or ceased to be watched,"
+            message = f"{_BACKED_UP if job.inherited else gone} while the job ran"
             self.move(job, lifecycle.after_failure(job, Reason.DRIVER_LOST, message, now))
+            return
+        run = job.dispatcher.runs[job.uid]
+        if job.inherited and run.adopted and not run.sent and not job.dispatcher.unreachable:
+            # Sent again, it would be passed over for ever by a driver that has run it.
+            job.dispatcher.give_up(run, _BACKED_UP)
         elif why := lifecycle.interruption(job, now):
             job.dispatcher.stop(job, why)
             self.move(job, (Event.STOP, Reason.STOPPING, f"stopping: {why[2]}"))
@@ -228,18 +312,23 @@ class Controller:
 
     def _advance(self, job: Job, now: float) -> None:
         """Takes a job that is not running as far as it can go."""
-        if job.outdated:
+        unknown = job.restored and job.awaits_status and not job.spec.cancel
+        if job.outdated or (job.status.reason == Reason.AWAITING_RESTORE and not unknown):
             self._withdraw(job)
             self.move(job, (Event.NEW_RUN, Reason.QUEUED, ""))
-        if job.finished:
+        if unknown:
+            self.move(job, NO_STATUS)
+        if job.finished or unknown:
             return
         if job.status.phase == Phase.SUSPENDED and not job.spec.suspend:
             self.move(job, (Event.RESUME, Reason.QUEUED, ""))
         if (job.status.user, job.status.shared_spark) != (job.user, job.spark):
             self._withdraw(job)
             job.status.user, job.status.shared_spark = job.user, job.spark
-        if step := lifecycle.interruption(job, now) or self._obstacle(job, now):
-            self._withdraw(job)
+        if step := lifecycle.interruption(job, now) or self._obstacles.first(job, now):
+            # Behind a SharedSpark that is only out of sight, the job keeps its place.
+            if step[1] is not Reason.SHARED_SPARK_NOT_READY:
+                self._withdraw(job)
             self.move(job, step)
             return
         dispatcher = self.dispatchers[job.spark]
@@ -254,25 +343,6 @@ class Controller:
             self.move(job, (Event.WAIT, Reason.SHARED_SPARK_NOT_READY, message))
         else:
             self.move(job, (Event.ENQUEUE, Reason.QUEUED, dispatcher.describe(job, started=False)))
-
-    def _obstacle(self, job: Job, now: float) -> Step | None:
-        """What keeps a job out of the queue."""
-        if (lifecycle.back_off_end(job) or 0) > now:
-            return Event.WAIT, Reason.BACK_OFF, job.status.message or ""
-        if problem := self._dependencies.check(job):
-            final = self._closed_world and problem[0] is not Reason.WAITING_FOR_DEPENDENCY
-            return Event.FAIL if final else Event.WAIT, *problem
-        if (dispatcher := self.dispatchers.get(job.spark)) is None:
-            message = f"SharedSpark {job.spark} does not exist, or this operator does not watch it"
-            return Event.WAIT, Reason.SHARED_SPARK_NOT_FOUND, message
-        if self._allowed(job.spark, job.namespace) is False:
-            message = f"allowedNamespaces of SharedSpark {job.spark} leaves out {job.namespace}"
-            return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
-        most = dispatcher.queue.settings(job.user).max_queued_jobs
-        if job.dispatcher is None and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
-            message = f"{job.user} already has maxQueuedJobs ({most}) jobs waiting on {job.spark}"
-            return Event.FAIL, Reason.QUEUE_FULL, message
-        return None
 
     def _withdraw(self, job: Job) -> None:
         if job.dispatcher:

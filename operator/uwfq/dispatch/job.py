@@ -1,13 +1,21 @@
 """A UserJob as the dispatcher holds it, and the store that keeps its status."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Protocol
 
+from uwfq.api.base import parse_time
+from uwfq.api.reasons import Reason
 from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobSpec, UserJobStatus
 from uwfq_core import fingerprint
 
 if TYPE_CHECKING:
     from uwfq.dispatch.dispatcher import Dispatcher
+
+_STUB_STATUS = (
+    *("phase", "reason", "observed_generation", "user", "shared_spark", "run_hash", "attempt_id"),
+    *("dependency_runs", "discarded_attempt_id", "submit_time", "start_time", "completion_time"),
+)
 
 
 @dataclass(eq=False, slots=True)
@@ -36,6 +44,24 @@ class Job:
     finish_estimate: float | None = None
     published: float = 0
     deleted: bool = False
+    stub: bool = False
+    """It has finished, and only the store has its code and the rest of its status."""
+    changed: float = 0
+    """When the spec was last written, if the store knows."""
+    overtaken_by: str | None = None
+    """The earlier step whose change makes this run void."""
+    status_due: float = 0
+    """If it may be a restored copy: until when the status of the original is expected."""
+    restored: bool = False
+    """It is certainly a restored copy, so without a status it is unknown whether it has run."""
+    inherited: bool = False
+    """Its latest attempt was made for another object, of which this one is a copy."""
+    first_submitted: float | None = None
+    """`submitted` as first seen or set. A status from before that was written by a restore."""
+    declared: bool = False
+    """A tool keeps it in line with a manifest, and would make it again if it were deleted."""
+    default_ttl: int | None = None
+    """Its SharedSpark's, where that applies."""
 
     def update(self, source: UserJob, default_spark: str, invalid: str | None = None) -> None:
         """Takes over the spec of a newer generation."""
@@ -47,6 +73,14 @@ class Job:
         self.invalid = invalid
         self.run_hash = f"invalid-{self.generation}" if invalid else spec.run_hash()
         self.fingerprint = fingerprint(spec.sql, spec.python, spec.files)
+
+    def shed(self) -> None:
+        """Keeps only what dependents and the time to live need. The status must be stored."""
+        spec = self.spec
+        self.spec = _stub_spec(tuple(spec.depends_on), spec.ttl_seconds_after_finished, spec.cancel)
+        kept = {name: getattr(self.status, name) for name in _STUB_STATUS}
+        self.status = UserJobStatus.model_construct(set(), **kept)
+        self.stub = True
 
     @property
     def key(self) -> str:
@@ -62,15 +96,37 @@ class Job:
 
     @property
     def outdated(self) -> bool:
-        """Whether the status is that of a run with other code."""
-        return self.status.run_hash != self.run_hash
+        """Whether the status is that of a run with other code, or of one that began too early."""
+        return self.status.run_hash != self.run_hash or self.overtaken_by is not None
+
+    @property
+    def submitted(self) -> float:
+        return parse_time(self.status.submit_time) if self.status.submit_time else 0
+
+    @property
+    def awaits_status(self) -> bool:
+        """Whether it looks restored, and lacks the status that says if it has run."""
+        if self.status.phase is None:
+            return bool(self.status_due)
+        return self.restored and self.status.reason == Reason.AWAITING_RESTORE and not self.outdated
+
+
+@functools.lru_cache(maxsize=256)
+def _stub_spec(depends_on: tuple[str, ...], ttl: int | None, cancel: bool) -> UserJobSpec:
+    """Most stubs share one."""
+    return UserJobSpec(
+        sql="-", depends_on=list(depends_on), ttl_seconds_after_finished=ttl, cancel=cancel
+    )
 
 
 class Store(Protocol):
     """Where jobs live: the API server, or memory. No method may block."""
 
     def save(self, job: Job, *, urgent: bool) -> None:
-        """Store the job's status as it is by then, and call `Controller.stored` afterwards."""
+        """Store the job's status as it is by then, and call `Controller.stored` afterwards.
+
+        A store may `shed` a finished job. Saving a stub asks it to `apply` the whole job again.
+        """
 
     def delete(self, job: Job) -> None:
         """Delete a job whose time to live is over."""

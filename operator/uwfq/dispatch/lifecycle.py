@@ -4,7 +4,8 @@ The rules:
 
 - A job leaves Running only when its attempt has ended. To cancel, suspend, time out or replace
   it, the attempt is stopped first; if it succeeds meanwhile, the job has succeeded.
-- A finished job stays finished until its code changes, which begins a new run.
+- A finished job stays finished until its code changes, which begins a new run. The one exception
+  is a run that began before the rest of its own change had arrived: see `together`.
 - An attempt may have written output, so it is repeated only where the spec asks for that.
 """
 
@@ -20,7 +21,7 @@ from uwfq.dispatch.job import Job
 class Event(StrEnum):
     """What can happen to a job. The values are the words of the reference page."""
 
-    NEW_RUN = "it is created, or its code changes"
+    NEW_RUN = "it is created, its code changes, or an earlier step changes with it"
     WAIT = "it lacks a dependency, a ready SharedSpark or access to one"
     ENQUEUE = "nothing but other jobs holds it back"
     START = "its turn comes"
@@ -72,7 +73,10 @@ def move(job: Job, step: Step, now: float) -> None:
             attempts=0,
             submit_time=format_time(submitted),
             conditions=job.status.conditions,
+            discarded_attempt_id=job.status.attempt_id if job.overtaken_by else None,
         )
+        job.overtaken_by, job.inherited = None, False
+        job.first_submitted = job.first_submitted or job.submitted
     status = job.status
     status.phase, status.reason = target, reason.value
     status.message = message[: limits.MESSAGE_CHARACTERS]
@@ -86,6 +90,8 @@ def move(job: Job, step: Step, now: float) -> None:
 
 def interruption(job: Job, now: float) -> Step | None:
     """What the spec or the clock asks of an unfinished job, if not to go on."""
+    if job.overtaken_by:
+        return Event.NEW_RUN, Reason.QUEUED, f"{job.overtaken_by} changed too, and must run first"
     if job.outdated:
         return Event.NEW_RUN, Reason.QUEUED, "the job's code changed"
     if job.spec.cancel:
@@ -126,7 +132,8 @@ def back_off_end(job: Job) -> float | None:
 
 def expiry(job: Job) -> float | None:
     """When a finished job is to be deleted."""
-    return _after(job.status.completion_time, job.spec.ttl_seconds_after_finished)
+    own = job.spec.ttl_seconds_after_finished
+    return _after(job.status.completion_time, job.default_ttl if own is None else own)
 
 
 def _after(time: str | None, seconds: float | None) -> float | None:

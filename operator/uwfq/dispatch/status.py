@@ -6,7 +6,12 @@ from uwfq.api.userjob import FINISHED, Phase, UserJobStatus
 from uwfq.dispatch.job import Job
 
 # Waiting will not end these: somebody has to act.
-STALLED = (Reason.DEPENDENCY_FAILED, Reason.DEPENDENCY_CYCLE, Reason.NAMESPACE_NOT_ALLOWED)
+STALLED = (
+    Reason.DEPENDENCY_FAILED,
+    Reason.DEPENDENCY_CYCLE,
+    Reason.NAMESPACE_NOT_ALLOWED,
+    Reason.AWAITING_RESTORE,
+)
 
 
 def job_conditions(phase: Phase, reason: str) -> dict[str, bool]:

@@ -81,7 +81,7 @@ async def _chosen(cluster: Cluster, names: tuple[str, ...], selector: str) -> li
 
 
 def _dependencies_first(jobs: list[UserJob]) -> list[UserJob]:
-    """Else a later step would start at once, on the earlier step's last success."""
+    """Else a later step would first wait to see whether the earlier one changes too."""
     named = {job.metadata.name: job for job in jobs}
     sorter = graphlib.TopologicalSorter({name: job.spec.depends_on for name, job in named.items()})
     try:

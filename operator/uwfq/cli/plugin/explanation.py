@@ -7,7 +7,7 @@ from uwfq.api.base import format_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Phase, UserJob
 from uwfq.cli import jobs as words
-from uwfq.cli.plugin import sparks
+from uwfq.cli.plugin import lineage, sparks
 from uwfq.cli.plugin.cluster import Cluster, is_current
 from uwfq.kube.client import KubeError, Object
 
@@ -15,6 +15,10 @@ Fact = tuple[str, str]
 
 _MOST_DEPENDENCIES = 30
 _RERUN = "once the cause is gone, kubectl uwfq rerun {name}"
+_OUT_OF_DATE = (
+    "this run is out of date; to build on the latest runs, kubectl uwfq rerun {name}"
+    " together with any steps in between"
+)
 _ADMIN = "ask whoever runs uwfq; the job starts by itself once this is mended"
 _ADVICE: dict[str | None, str] = {
     None: "if this lasts, ask whoever runs uwfq whether the operator is up",
@@ -24,6 +28,7 @@ _ADVICE: dict[str | None, str] = {
     Reason.DEPENDENCY_NOT_FOUND: "create the missing job, or take it out of spec.dependsOn",
     Reason.DEPENDENCY_FAILED: "mend and rerun the job that failed; this one then goes on",
     Reason.DEPENDENCY_CYCLE: "take one job of the circle out of another's spec.dependsOn",
+    Reason.AWAITING_RESTORE: "if it has not run before, kubectl uwfq rerun {name}",
     Reason.SUSPENDED: "set spec.suspend to false",
     Reason.COMPLETED: "kubectl uwfq result {name}, or kubectl uwfq logs {name}",
     Reason.CANCELLED: "to run it again, kubectl uwfq rerun {name}",
@@ -40,6 +45,10 @@ async def explain(cluster: Cluster, job: UserJob) -> list[Fact]:
     facts += _state(job, now)
     if job.spec.depends_on and status.phase in (None, Phase.PENDING):
         facts.append(("Depends on", "\n".join(await _dependencies(cluster, job, set(), ""))))
+    stale = []
+    if status.start_time and (status.phase == Phase.RUNNING or words.is_finished(job)):
+        stale = await lineage.out_of_date(cluster, job)
+        facts += [("Used", "\n".join(lineage.used(job))), ("Out of date", "\n".join(stale))]
     try:
         if status.shared_spark and not words.is_finished(job):
             spark = await sparks.named(cluster, status.shared_spark)
@@ -49,6 +58,8 @@ async def explain(cluster: Cluster, job: UserJob) -> list[Fact]:
         facts.append(("SharedSpark", f"{status.shared_spark}: " + hidden))
     facts.append(("Events", await _events(cluster, job, now)))
     advice = _ADVICE.get(status.reason, _RERUN if status.phase == Phase.FAILED else "")
+    if stale:
+        advice = _OUT_OF_DATE
     facts.append(("Next", advice.format(name=job.metadata.name)))
     return [(label, text) for label, text in facts if text]
 

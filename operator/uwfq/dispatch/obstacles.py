@@ -1,0 +1,74 @@
+"""What keeps a job out of the queue."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from uwfq.api.base import format_duration
+from uwfq.api.reasons import Reason
+from uwfq.dispatch import lifecycle
+from uwfq.dispatch.dependencies import Dependencies
+from uwfq.dispatch.dispatcher import Dispatcher
+from uwfq.dispatch.job import Job
+from uwfq.dispatch.lifecycle import Event, Step
+from uwfq.dispatch.sight import Sight
+from uwfq.dispatch.together import Together
+
+NO_STATUS: Step = (
+    Event.WAIT,
+    Reason.AWAITING_RESTORE,
+    "the job was restored without its status, so it may have run before; restore the status too,"
+    " or run it with kubectl uwfq rerun or by removing its label velero.io/restore-name",
+)
+
+
+@dataclass(frozen=True)
+class Obstacles:
+    """The controller's knowledge, as far as it bears on that."""
+
+    dependencies: Dependencies
+    together: Together
+    dispatchers: Mapping[str, Dispatcher]
+    allowed: Callable[[str, str], bool | None]
+    sight: Sight
+    closed_world: bool
+
+    def first(self, job: Job, now: float) -> Step | None:
+        if (lifecycle.back_off_end(job) or 0) > now:
+            return Event.WAIT, Reason.BACK_OFF, job.status.message or ""
+        return self._of_dependencies(job, now) or self._of_spark(job)
+
+    def _of_dependencies(self, job: Job, now: float) -> Step | None:
+        if problem := self.dependencies.check(job, self.together.window):
+            final = self.closed_world and problem[0] is not Reason.WAITING_FOR_DEPENDENCY
+            return Event.FAIL if final else Event.WAIT, *problem
+        if settling := self.together.settling(job, now):
+            until, names = settling
+            message = (
+                f"waiting {format_duration(until - job.submitted)} in case a change to"
+                f" {', '.join(names)} is on its way; the last success there is older than this run"
+            )
+            return Event.WAIT, Reason.WAITING_FOR_DEPENDENCY, message
+        return None
+
+    def _of_spark(self, job: Job) -> Step | None:
+        if (dispatcher := self.dispatchers.get(job.spark)) is None:
+            if not self.sight.spark(job.spark):
+                message = f"the operator is not allowed to read SharedSpark {job.spark}"
+                return Event.WAIT, Reason.SHARED_SPARK_NOT_READY, message
+            message = f"SharedSpark {job.spark} does not exist, or this operator does not watch it"
+            return Event.WAIT, Reason.SHARED_SPARK_NOT_FOUND, message
+        allowed = self.allowed(job.spark, job.namespace)
+        if allowed is False:
+            message = f"allowedNamespaces of SharedSpark {job.spark} leaves out {job.namespace}"
+            return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
+        if allowed is None and not self.sight.labels(job.namespace):
+            message = (
+                f"the operator is not allowed to read the labels of namespace {job.namespace},"
+                f" which allowedNamespaces of SharedSpark {job.spark} selects by"
+            )
+            return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
+        most = dispatcher.queue.settings(job.user).max_queued_jobs
+        if job.dispatcher is None and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
+            message = f"{job.user} already has maxQueuedJobs ({most}) jobs waiting on {job.spark}"
+            return Event.FAIL, Reason.QUEUE_FULL, message
+        return None
