@@ -12,6 +12,44 @@ def own_platform(apiserver, spark_driver):
         yield running
 
 
+class Counted:
+    """A script that notes each start in a file, and then waits for `finish` if it is `gated`."""
+
+    def __init__(self, folder, name, gated=False):
+        self._starts, self._gate = folder / f"{name}.starts", folder / f"{name}.gate"
+        self._starts.touch()
+        self.script = (
+            "import os, time\n"
+            f"with open({str(self._starts)!r}, 'a') as starts:\n"
+            "    starts.write('.')\n"
+            f"while not os.path.exists({str(self._gate)!r}):\n"
+            "    time.sleep(0.05)\n"
+            "print('done')\n"
+        )
+        if not gated:
+            self.finish()
+
+    @property
+    def starts(self):
+        return len(self._starts.read_text())
+
+    def finish(self):
+        self._gate.touch()
+
+
+@pytest.fixture
+def counted(tmp_path):
+    """`counted(platform, name)` submits such a script, and returns once it has started."""
+
+    def submit(platform, name, gated=False, **spec):
+        job = Counted(tmp_path, name, gated)
+        platform.submit(name, python=job.script, **spec)
+        platform.until(lambda: job.starts, f"{name} to start")
+        return job
+
+    return submit
+
+
 @pytest.fixture
 def bystander(tmp_path):
     """`with bystander(platform):` another user's job runs throughout, and must end well."""

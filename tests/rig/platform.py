@@ -4,6 +4,7 @@ An operator cancels whatever its driver runs that it does not know, so only one 
 driver at a time. Each watches its own namespaces alone, and so never sees another's leftovers.
 """
 
+import os
 import signal
 import subprocess
 import sys
@@ -21,13 +22,14 @@ from uwfq.api.kinds import SHARED_SPARK, USER_JOB
 class OperatorProcess:
     """`uwfq operator` as a child process."""
 
-    def __init__(self, kubeconfig, flags, log_path):
+    def __init__(self, kubeconfig, flags, log_path, env=None):
         (port,) = free_ports(1)
         self.url, self.log_path = f"http://127.0.0.1:{port}", log_path
         command = [sys.executable, "-m", "uwfq", "operator", f"--kubeconfig={kubeconfig}"]
         with open(log_path, "ab") as log:
             self.process = subprocess.Popen(
                 [*command, f"--port={port}", *flags],
+                env=os.environ | (env or {}),
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -54,9 +56,12 @@ class OperatorProcess:
 
 
 class Platform:
-    """A context manager: a ready SharedSpark `<spark_namespace>/default`, open to `namespace`."""
+    """A context manager: a ready SharedSpark `<spark_namespace>/default`, open to `namespace`.
 
-    def __init__(self, apiserver, driver, *, cluster_wide=False, **spark_spec):
+    A `settle_seconds` of None leaves the operator's own default.
+    """
+
+    def __init__(self, apiserver, driver, *, cluster_wide=False, settle_seconds=1, **spark_spec):
         self.api, self.driver = apiserver, driver
         self.spark_namespace = apiserver.namespace("spark")
         self.namespace = apiserver.namespace("jobs")
@@ -67,6 +72,7 @@ class Platform:
             f"--default-shared-spark={self.spark_namespace}/default",
             f"--lease={self.spark_namespace}/operator",
         ]
+        self._env = {"UWFQ_SETTLE_SECONDS": str(settle_seconds or "")}
         self._spark_spec = spark_spec
         self._operators = []
 
@@ -101,7 +107,8 @@ class Platform:
     def start_operator(self, *flags, identity="operator-0", kubeconfig=None):
         log_path = self.api.folder / f"{self.spark_namespace}-{len(self._operators)}.log"
         flags = [*self._flags, f"--identity={identity}", *flags]
-        self._operators.append(OperatorProcess(kubeconfig or self.api.kubeconfig, flags, log_path))
+        kubeconfig = kubeconfig or self.api.kubeconfig
+        self._operators.append(OperatorProcess(kubeconfig, flags, log_path, self._env))
         return self.operator
 
     def create_spark(self):

@@ -4,8 +4,9 @@ from datetime import datetime, timedelta
 
 import pytest
 
+from tests.rig import restore
 from tests.rig.builders import user_job
-from uwfq.api.base import parse_time
+from uwfq.api.base import format_time, parse_time
 from uwfq.api.kinds import SCHEDULED_USER_JOB, USER_JOB
 from uwfq.kube.schedules.plan import job_name
 
@@ -135,3 +136,43 @@ async def test_broken_schedules_say_why_and_stop_no_other(cluster):
     await cluster.at("12:01:00")
     assert condition(cluster, "taken") == ("True", "Scheduled")
     assert len(cluster.kube.created) == 2
+
+
+@pytest.mark.parametrize("jobs_first", [False, True])
+async def test_a_restored_schedule_knows_its_jobs_without_owner_references(cluster, jobs_first):
+    cluster.create(concurrencyPolicy="Forbid", successfulJobsHistoryLimit=1)
+    await cluster.at("11:00:01")
+    cluster.finish(*cluster.jobs())
+    await cluster.at("11:30:00")
+    path = SCHEDULED_USER_JOB.path(cluster.namespace, "s")
+    schedule = cluster.api.request("GET", path)  # saved a tick before its jobs were
+    await cluster.at("12:00:01")
+    jobs = cluster.jobs()
+    cluster.api.request("DELETE", path)
+    for job in jobs:
+        cluster.delete(job)
+    for saved in [*jobs, schedule] if jobs_first else [schedule, *jobs]:
+        restore.write_status(cluster.api, saved, restore.create(cluster.api, saved))
+        cluster.deliver()
+
+    await cluster.at("12:30:00")
+    assert (cluster.hours(), condition(cluster)) == ([11, 12], ("True", "Scheduled"))
+    await cluster.at("13:00:01")
+    assert condition(cluster) == ("True", "JobAlreadyActive")
+    cluster.finish(cluster.jobs()[1])
+    await cluster.at("13:05:00")
+    assert (cluster.hours(), len(cluster.kube.created)) == ([12, 13], 3)
+
+
+async def test_a_restored_schedule_does_nothing_until_the_restore_is_over(cluster):
+    saved = cluster.create(schedule="* * * * *")
+    saved["status"] = {"observedGeneration": 4, "lastScheduleTime": "2020-01-01T00:00:00Z"}
+    cluster.api.request("DELETE", SCHEDULED_USER_JOB.path(cluster.namespace, "s"))
+    created = restore.create(cluster.api, saved)
+    now = created["metadata"]["creationTimestamp"]
+    await cluster.at(now)
+    restore.write_status(cluster.api, saved, created)
+    await cluster.at(now)
+    assert cluster.jobs() == []
+    await cluster.at(format_time(parse_time(now) + 31))
+    assert (len(cluster.jobs()), cluster.status()["observedGeneration"]) == (1, 1)

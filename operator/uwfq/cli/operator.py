@@ -75,6 +75,14 @@ def _qualified(_: click.Context, __: click.Parameter, value: str) -> str:
     help="How often watches are reopened, which bounds how long one can stay silent.",
 )
 @click.option(
+    "--settle-seconds",
+    default=10,
+    type=click.IntRange(0, 3600),
+    envvar="UWFQ_SETTLE_SECONDS",
+    show_envvar=True,
+    help="How long a changed job waits for a change to a dependency that has already succeeded.",
+)
+@click.option(
     "--kubeconfig",
     type=click.Path(exists=True, dir_okay=False),
     help="Default: KUBECONFIG, the pod's service account, or ~/.kube/config.",

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from uwfq.dispatch.controller import Controller
+from uwfq.dispatch.together import SETTLE_SECONDS
 from uwfq.kube.client import Kube
 from uwfq.kube.events import Events
 from uwfq.kube.inventory import Inventory
@@ -26,6 +27,7 @@ class Settings:
     max_user_labels: int
     watch_seconds: int
     kubeconfig: str | None
+    settle_seconds: float = SETTLE_SECONDS
 
 
 @dataclass(frozen=True)

@@ -8,16 +8,18 @@ import signal
 
 from uwfq.api.kinds import SCHEDULED_USER_JOB, SHARED_SPARK, USER_JOB
 from uwfq.dispatch.controller import Controller
-from uwfq.kube.client import Kube
+from uwfq.kube.client import Kube, Object
+from uwfq.kube.connection import LockedOut
 from uwfq.kube.context import Context, Settings
 from uwfq.kube.events import Events
 from uwfq.kube.hosts import Hosts
 from uwfq.kube.inventory import Inventory
-from uwfq.kube.jobs import on_job
+from uwfq.kube.jobs import on_fetched, on_job
 from uwfq.kube.lease import Lease, LeaseLost
 from uwfq.kube.namespaces import Namespaces
 from uwfq.kube.probes import serve_probes
 from uwfq.kube.schedules import Schedules
+from uwfq.kube.sight import KubeSight
 from uwfq.kube.store import KubeStore
 from uwfq.metrics.exporter import Exporter, Health
 
@@ -30,18 +32,20 @@ class Operator:
     """All the parts. They are idle until this replica leads."""
 
     def __init__(self, settings: Settings, kube: Kube) -> None:
-        self.settings = settings
+        self.settings, self._kube = settings, kube
         self.lease = Lease(kube, settings.lease, settings.identity, settings.lease_seconds)
         self.inventory = Inventory(kube, settings.namespaces, settings.watch_seconds)
         self.store = KubeStore(kube, self.inventory, self.lease)
         self.events = Events(kube)
         self.namespaces = Namespaces(kube)
-        self.schedules = Schedules(kube)
+        self.schedules = Schedules(kube, sees=self._sees_schedules)
         self.controller: Controller = Controller(
             self.store,
             settings.default_shared_spark,
             allowed=lambda spark, namespace: self.hosts.allowed(spark, namespace),
             observers=[self.events],
+            sight=KubeSight(self.inventory, self.namespaces),
+            settle_seconds=settings.settle_seconds,
         )
         self.metrics = Exporter(self.controller, settings.max_user_labels)
         self.hosts: Hosts = Hosts(
@@ -56,15 +60,19 @@ class Operator:
             )
         )
         self.store.on_stored = self.controller.stored
+        self.store.on_fetched = functools.partial(on_fetched, self.controller, self.store)
+        self.inventory.on_sight = self.controller.look_again
         listeners = self.inventory.listeners
         listeners[USER_JOB.name].append(functools.partial(on_job, self.controller, self.store))
         listeners[USER_JOB.name].append(self.schedules.on_job)
         listeners[SHARED_SPARK.name].append(self.hosts.on_spark)
+        listeners[SHARED_SPARK.name].append(self._pass_on_default_ttl)
         listeners[SCHEDULED_USER_JOB.name].append(self.schedules.on_schedule)
 
     async def lead(self) -> None:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self.metrics.run())
+            tasks.create_task(self._kube.connection.guard())
             await self.lease.acquire()
             tasks.create_task(self.lease.keep())
             tasks.create_task(self.inventory.run())
@@ -86,16 +94,26 @@ class Operator:
 
     def scrape(self) -> bytes:
         store, synced = self.store, self.inventory.synced.is_set()
+        hidden = len({namespace for _, namespace in self.inventory.hidden}) if synced else 0
         return self.metrics.scrape(
-            Health(self.lease.held(), synced, store.writes, store.errors, store.backlog)
+            Health(self.lease.held(), synced, store.writes, store.errors, store.backlog, hidden)
         )
+
+    def _pass_on_default_ttl(self, body: Object, deleted: bool) -> None:
+        name = "{namespace}/{name}".format(**body["metadata"])
+        spec = None if deleted else self.hosts.all[name].spark.spec
+        seconds = spec.default_ttl_seconds_after_finished if spec else None
+        self.controller.set_default_ttl(name, seconds)
+
+    def _sees_schedules(self, namespace: str) -> bool:
+        return all(self.inventory.sees(kind, namespace) for kind in (SCHEDULED_USER_JOB, USER_JOB))
 
     def _namespaces_in_use(self) -> set[str]:
         return {job.namespace for job in self.controller.jobs.values() if not job.finished}
 
 
 async def run_operator(settings: Settings) -> int:
-    """Runs until SIGTERM or SIGINT (returns 0) or until the Lease is lost (returns 1)."""
+    """Runs until SIGTERM or SIGINT (returns 0) or loses its Lease or login (returns 1)."""
     async with await Kube.connect(settings.kubeconfig) as kube:
         operator = Operator(settings, kube)
         async with serve_probes(settings.host, settings.port, operator.scrape):
@@ -108,6 +126,6 @@ async def run_operator(settings: Settings) -> int:
                 return 0
             try:
                 leading.result()
-            except* LeaseLost as lost:
+            except* (LeaseLost, LockedOut) as lost:
                 logger.error("stopping: %s", lost.exceptions[0])
             return 1

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from uwfq.api.kinds import USER_JOB
 from uwfq.api.protocol import Result
+from uwfq.api.userjob import FINISHED
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import expiry
 from uwfq.dispatch.status import render
@@ -30,6 +31,8 @@ class KubeStore:
 
     def __init__(self, kube: Kube, inventory: Inventory, lease: Lease) -> None:
         self.on_stored: Callable[[Job, str | None], None] = lambda job, attempt: None
+        self.on_fetched: Callable[[Object], None] = lambda body: None
+        """Is given the object of a stub that is needed whole again."""
         self.writes = self.errors = 0
         self._kube, self._inventory, self._lease = kube, inventory, lease
         self._urgent: dict[Job, None] = {}
@@ -47,6 +50,11 @@ class KubeStore:
     def loaded(self, uid: str, status: Object) -> None:
         """Notes the status that an object came with, to skip writing the same again."""
         self._digests[uid] = _digest(status)
+
+    def overwritten(self, job: Job) -> None:
+        """Another writer has replaced the job's status: puts ours back."""
+        self._digests.pop(job.uid, None)
+        self.save(job, urgent=True)
 
     def forget(self, uid: str) -> None:
         self._digests.pop(uid, None)
@@ -95,6 +103,8 @@ class KubeStore:
 
     async def _write(self, job: Job) -> bool:
         """False if the object had changed, and the write must be made again."""
+        if job.stub:
+            return await self._serve_stub(job)
         status = render(job, time.time()).to_dict()
         running_attempt = job.status.attempt_id if job.running else None
         digest = _digest(status)
@@ -109,14 +119,30 @@ class KubeStore:
         self._digests[job.uid] = digest
         self._failures.pop(job.uid, None)
         self.on_stored(job, running_attempt)
+        stored = status.get("phase") in FINISHED and status["observedGeneration"] == job.generation
+        if stored and job.finished and not (job.outdated or self._writing[job]):
+            job.shed()
+            del self._digests[job.uid]
         if job.uid in self._expired:
             await self._delete(job)
+        return True
+
+    async def _serve_stub(self, job: Job) -> bool:
+        if job.outdated or job.status.observed_generation != job.generation:
+            body = await self._inventory.refresh(USER_JOB, job.namespace, job.name, job.uid)
+            if body and job.stub and not job.deleted:
+                if body["metadata"]["generation"] < job.generation:
+                    return False
+                self.on_fetched(body)
+        elif job.uid in self._expired:
+            await self._delete(job)
+        self._failures.pop(job.uid, None)
         return True
 
     async def _delete(self, job: Job) -> None:
         # The spec may have changed since the job expired, and may change yet: hence the version.
         expires = expiry(job)
-        if expires is not None and expires <= time.time() and not job.outdated:
+        if expires is not None and expires <= time.time() and not (job.outdated or job.deleted):
             version = self._inventory.version(USER_JOB, job.namespace, job.name)
             path = USER_JOB.path(job.namespace, job.name)
             await self._kube.delete(path, uid=job.uid, resourceVersion=version)

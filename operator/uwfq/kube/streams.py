@@ -14,15 +14,21 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, repeat
 from typing import Any
 
+import aiohttp
 import kopf
 
 from uwfq.api.base import GROUP, VERSION
+from uwfq.api.errors import InputError
 from uwfq.api.kinds import KINDS, Kind
 from uwfq.kube.client import Kube, Object
 
 logger = logging.getLogger(__name__)
 
 Handler = Callable[[Kind, str | None, Object], None]
+
+# With a full log tail and result a job can take 200 KB as Python objects. These bound how many
+# are in memory while a listing is taken in.
+PAGE_OBJECTS = UNDELIVERED_OBJECTS = 100
 
 
 class _NoDiffs(kopf.DiffBaseStorage):
@@ -45,23 +51,54 @@ class _Backoffs:
         return chain(repeat(1, 20), repeat(10))
 
 
-def start(kube: Kube, namespaces: Sequence[str], watch_seconds: int, handler: Handler) -> None:
+def start(
+    kube: Kube,
+    namespaces: Sequence[str],
+    watch_seconds: int,
+    handler: Handler,
+    on_refusal: Callable[[str], None] = lambda path: None,
+) -> None:
     """Calls `handler(kind, event type, object)` on the current loop until the process ends.
 
-    The event type is None for an object that came in a listing.
+    The event type is None for an object that came in a listing. `on_refusal` gets the path of
+    each request that was forbidden.
     """
     loop = asyncio.get_running_loop()
     registry = kopf.OperatorRegistry()
+    room = threading.Semaphore(UNDELIVERED_OBJECTS)
+
+    async def authenticate(
+        request: aiohttp.ClientRequest, send: aiohttp.ClientHandlerType
+    ) -> aiohttp.ClientResponse:
+        """Each request gets the credentials of the moment, which the main loop keeps."""
+        asked = asyncio.run_coroutine_threadsafe(kube.connection.headers(), loop)
+        try:
+            request.headers.extend(await asyncio.wrap_future(asked))
+        except InputError as error:
+            raise aiohttp.ClientConnectionError(str(error)) from error
+        request.server_hostname = kube.configuration.tls_server_name
+        response = await send(request)
+        if response.status == 403:
+            loop.call_soon_threadsafe(on_refusal, request.url.path)
+        elif response.status == 401:
+            await asyncio.sleep(1)  # kopf logs in again, by when the Lease has had them renewed
+        return response
 
     @kopf.on.login(registry=registry)
-    async def login(**_: Any) -> kopf.ConnectionInfo:
-        return await _connection(kube)
+    async def login(**_: Any) -> kopf.AiohttpSession:
+        session = kube.connection.new_session(middlewares=[authenticate])
+        return kopf.AiohttpSession(server=kube.configuration.host, aiohttp_session=session)
+
+    def deliver(kind: Kind, event_type: str | None, body: Object) -> None:
+        room.release()
+        handler(kind, event_type, body)
 
     def subscribe(kind: Kind) -> None:
         @kopf.on.event(GROUP, VERSION, kind.plural, id=kind.plural, registry=registry)
         async def forward(event: kopf.RawEvent, **_: Any) -> None:
+            room.acquire()  # blocks kopf's whole loop, which would otherwise read ahead
             if not loop.is_closed():
-                loop.call_soon_threadsafe(handler, kind, event["type"], dict(event["object"]))
+                loop.call_soon_threadsafe(deliver, kind, event["type"], dict(event["object"]))
 
     for kind in KINDS:
         subscribe(kind)
@@ -94,22 +131,8 @@ def _settings(watch_seconds: int) -> kopf.OperatorSettings:
     settings.networking.connect_timeout = 10
     settings.networking.request_timeout = 60
     settings.networking.error_backoffs = _Backoffs()
-    settings.watching.chunk_size = 500
+    settings.watching.chunk_size = PAGE_OBJECTS
     # The server ends each watch in time. One that outlives that has gone silent.
     settings.watching.server_timeout = watch_seconds
     settings.watching.client_timeout = watch_seconds + 5
     return settings
-
-
-async def _connection(kube: Kube) -> kopf.ConnectionInfo:
-    configuration = kube.configuration
-    _, _, token = (await kube.authorization() or "").partition(" ")
-    return kopf.ConnectionInfo(
-        server=configuration.host,
-        ca_path=configuration.ssl_ca_cert,
-        insecure=not configuration.verify_ssl,
-        token=token or None,
-        certificate_path=configuration.cert_file,
-        private_key_path=configuration.key_file,
-        proxy_url=configuration.proxy,
-    )

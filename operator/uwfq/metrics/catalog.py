@@ -137,6 +137,12 @@ LEADER = Metric("uwfq_operator_leader", "gauge", (), "1 if this replica holds th
 SYNCED = Metric(
     "uwfq_operator_synced", "gauge", (), "1 once this replica, as leader, has read every resource."
 )
+UNREADABLE = Metric(
+    "uwfq_operator_unreadable_namespaces",
+    "gauge",
+    (),
+    "Watched namespaces that the operator is not allowed to list. No job starts in them.",
+)
 JOBS = Metric("uwfq_operator_jobs", "gauge", (), "UserJobs in memory, finished ones included.")
 WRITES = Metric(
     "uwfq_operator_status_writes_total", "counter", (), "Attempts to write a UserJob's status."

@@ -36,6 +36,7 @@ class Health:
     writes: int = 0
     write_errors: int = 0
     backlog: int = 0
+    unreadable_namespaces: int = 0
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Exporter(Observer):
         yield catalog.BUILD, (__version__,), 1
         yield catalog.LEADER, (), health.leader
         yield catalog.SYNCED, (), health.synced
+        yield catalog.UNREADABLE, (), health.unreadable_namespaces
         yield catalog.JOBS, (), len(self._controller.jobs)
         yield catalog.WRITES, (), health.writes
         yield catalog.WRITE_ERRORS, (), health.write_errors

@@ -7,7 +7,9 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
+from uwfq.kube import origin
 from uwfq.kube.client import Kube, KubeError, Object
+from uwfq.kube.schedules.orphans import Orphans
 from uwfq.kube.schedules.plan import as_child, owner_of
 from uwfq.kube.schedules.schedule import Schedule
 
@@ -23,8 +25,16 @@ LONGEST_RETRY_SECONDS = 30
 class Schedules:
     """Give it every watch event of both kinds, and `run` it in the leader."""
 
-    def __init__(self, kube: Kube, clock: Callable[[], float] = time.time) -> None:
-        self._kube, self._clock = kube, clock
+    def __init__(
+        self,
+        kube: Kube,
+        clock: Callable[[], float] = time.time,
+        sees: Callable[[str], bool] = lambda namespace: True,
+    ) -> None:
+        """`sees(namespace)` says whether all its schedules and jobs have been given."""
+        self._kube, self._clock, self._sees = kube, clock, sees
+        self._orphans = Orphans()
+        self._restore_ends: dict[str, float] = {}
         self._schedules: dict[Key, Schedule] = {}
         self._owners: dict[str, Key] = {}
         self._due: dict[Key, float] = {}
@@ -36,10 +46,15 @@ class Schedules:
         key = body["metadata"]["namespace"], body["metadata"]["uid"]
         self._schedule(key).body = None if deleted else body
         self._changed(key)
+        for job in self._orphans.on_schedule(body["metadata"], deleted):
+            self.on_job(job, False)
 
     def on_job(self, body: Object, deleted: bool) -> None:
         metadata = body["metadata"]
-        uid, owner = metadata["uid"], owner_of(body)
+        if origin.is_restored(metadata):
+            ends = self._restore_ends.get(metadata["namespace"], 0)
+            self._restore_ends[metadata["namespace"]] = max(ends, origin.restore_ends(metadata))
+        uid, owner = metadata["uid"], self._orphans.on_job(body, deleted) or owner_of(body)
         key = (metadata["namespace"], owner["uid"]) if owner else None
         before = self._owners.pop(uid, None)
         if owner and key:
@@ -76,7 +91,9 @@ class Schedules:
     async def _reconcile(self, key: Key) -> None:
         try:
             schedule = self._schedules.get(key)
-            due = await schedule.reconcile() if schedule else math.inf
+            due = self._held_until(schedule.body) if schedule and schedule.body else 0
+            if due <= self._clock():
+                due = await schedule.reconcile() if schedule else math.inf
             self._failures.pop(key, None)
         except Exception as error:
             failures = self._failures[key] = self._failures.get(key, 0) + 1
@@ -87,6 +104,15 @@ class Schedules:
         if due < math.inf:
             self._due.setdefault(key, due)  # an event that came meanwhile has made it due already
         self._wake.set()
+
+    def _held_until(self, body: Object) -> float:
+        """Knowing only some of its jobs, a schedule might repeat a tick or overlap a job."""
+        meta = body["metadata"]
+        if not self._sees(meta["namespace"]):
+            return self._clock() + 1
+        if origin.is_restored(meta):
+            return max(origin.restore_ends(meta), self._restore_ends.get(meta["namespace"], 0))
+        return origin.status_due(body)
 
     def _schedule(self, key: Key) -> Schedule:
         if key not in self._schedules:

@@ -89,6 +89,10 @@ def job_name(schedule: str, tick: float) -> str:
     return _fit(schedule, 253 - len(suffix)) + suffix
 
 
+def label_of(schedule: str) -> str:
+    return _fit(schedule, 63)
+
+
 def job_for(schedule: dict[str, Any], cron: Cron, tick: float) -> dict[str, Any]:
     """The UserJob of a tick."""
     owner, template = schedule["metadata"], schedule["spec"]["jobTemplate"]
@@ -100,7 +104,7 @@ def job_for(schedule: dict[str, Any], cron: Cron, tick: float) -> dict[str, Any]
         "metadata": {
             "name": job_name(owner["name"], tick),
             "namespace": owner["namespace"],
-            "labels": metadata.get("labels", {}) | {SCHEDULE_LABEL: _fit(owner["name"], 63)},
+            "labels": metadata.get("labels", {}) | {SCHEDULE_LABEL: label_of(owner["name"])},
             "annotations": metadata.get("annotations", {}) | {TICK_ANNOTATION: stamp(tick)},
             "ownerReferences": [reference | {"name": owner["name"], "uid": owner["uid"]}],
         },

@@ -16,6 +16,7 @@ from uwfq.api.schedule import ScheduledUserJobSpec, ScheduledUserJobStatus
 from uwfq.api.userjob import Phase
 from uwfq.kube.client import Kube, KubeError, Object
 from uwfq.kube.schedules import plan as rules
+from uwfq.kube.schedules.orphans import is_orphan_of
 from uwfq.kube.schedules.plan import Child, Plan
 
 INVALID, FAILED_CREATE = "InvalidSpec", "FailedCreate"
@@ -120,7 +121,8 @@ class Schedule:
                 raise
             # Ours if an earlier request got through unanswered. If it is gone again, it was.
             job = await self._kube.get(USER_JOB.path(namespace, name)) or job
-            if (rules.owner_of(job) or {}).get("uid") != body["metadata"]["uid"]:
+            owned = (rules.owner_of(job) or {}).get("uid") == body["metadata"]["uid"]
+            if not (owned or is_orphan_of(job, body["metadata"]["name"])):
                 raise KubeError(409, f"another UserJob is already named {name}") from error
         # If the watch was quicker than the reply, it knows better, also of a deletion.
         if self._last_tick != step.fire and "uid" in job["metadata"]:
