@@ -63,6 +63,8 @@ class Sessions:
         # Both are lazy. The catalog must exist before it is copied, to be shared. The manager of
         # global temp views must not, so that each copy makes its own: never query the root.
         self._state.externalCatalog()
+        # Lazy too: each copy would add a tab of its own to Spark's UI.
+        self._state.streamingQueryStatusListener()
         self._kind = self._state.getClass()
         self._fields = {name: open_field(self._kind, name) for name in field_names(self._kind)}
         if missing := _OWN.keys() - self._fields.keys():
