@@ -68,6 +68,8 @@ class Dispatcher:
         self.notice = ""
         """What slows all jobs down without stopping them, such as executors that cannot start."""
         self.unreachable: str | None = _NO_ANSWER_YET
+        self.answering = False
+        """Whether the driver answers, as it does also while it drains."""
         self._owner = owner
         self._attempts: dict[str, Run] = {}
         self._unstored: set[str] = set()
@@ -176,12 +178,13 @@ class Dispatcher:
     def on_unreachable(self, problem: str) -> None:
         if problem != self.unreachable:
             logger.warning("%s: %s", self.name, problem)
+        self.answering = False
         self.queue.set_cores(0, self._owner.clock())
         self._set_problem(self.hold, problem)
 
     def on_changes(self, changes: Changes, *, complete: bool) -> None:
         now = self._owner.clock()
-        self.spark_version = changes.spark_version
+        self.spark_version, self.answering = changes.spark_version, True
         self.queue.set_cores(changes.cores, now)
         if changes.boot_id != self.outbox.boot_id:
             logger.info("%s: connected to driver %s", self.name, changes.boot_id)

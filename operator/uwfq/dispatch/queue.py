@@ -117,6 +117,14 @@ class Queue:
                 self.start(entry, now)
         self._restore_order(state.get("scheduler", {}), now)
 
+    def recover(self, state: State, now: float) -> None:
+        """Takes in saved state that turned up after jobs had joined."""
+        if "estimates" in state:
+            self.estimator.restore(state["estimates"])
+        self.scheduler = self._new_scheduler(now)
+        self.configure(self.scheduling, now)
+        self._restore_order(state.get("scheduler", {}), now)
+
     def _enter(self, job: Job, user: str, now: float, restored: bool = False) -> Entry:
         status = job.status
         entry = Entry(job, user, job.fingerprint, job.spec.estimated_slot_seconds, 0)
