@@ -3,6 +3,7 @@
 image:
   repository: uwfq
   tag: ""
+  digest: ""
   pullPolicy: IfNotPresent
   pullSecrets: []
 
@@ -40,6 +41,10 @@ operator:
   priorityClassName: ""
   podAnnotations: {}
   podLabels: {}
+  extraEnv: []
+  extraEnvFrom: []
+  extraVolumes: []
+  extraVolumeMounts: []
 
 crds:
   install: true

@@ -19,6 +19,7 @@ app.kubernetes.io/component: operator
 
 {{- define "uwfq.image" -}}
 {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) }}
+{{- with .Values.image.digest }}@{{ . }}{{ end }}
 {{- end }}
 
 {{- define "uwfq.pullSecrets" -}}
