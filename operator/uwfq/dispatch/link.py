@@ -7,16 +7,20 @@ from collections.abc import Callable
 from typing import Protocol
 
 import aiohttp
-from pydantic import ValidationError
 
 from uwfq.api import protocol
 from uwfq.api.protocol import Attempt, Changes, Commands
+from uwfq.dispatch import answers
 
 logger = logging.getLogger(__name__)
 
 POLL_SECONDS = 10
 RETRY_SECONDS = 0.5
 STARTS_PER_BATCH = 16
+MOST_IDS = 50_000
+"""Of attempts to cancel, or to forget. Only a driver that makes attempts up gets near it."""
+BYTES_PER_SECOND = 8 * 1024**2
+"""Large answers are spaced out, so that one driver cannot take up the operator."""
 
 
 class Listener(Protocol):
@@ -49,12 +53,10 @@ class Outbox:
 
     def cancel(self, attempt_id: str) -> None:
         self._start.pop(attempt_id, None)
-        self._cancel.add(attempt_id)
-        self.filled.set()
+        self._note(self._cancel, attempt_id)
 
     def forget(self, attempt_id: str) -> None:
-        self._forget.add(attempt_id)
-        self.filled.set()
+        self._note(self._forget, attempt_id)
 
     def rank(self, order: list[str]) -> None:
         self._order = order
@@ -81,6 +83,11 @@ class Outbox:
             self._forget.difference_update(batch.forget)
             self._confirmed_order = batch.order or []
 
+    def _note(self, ids: set[str], attempt_id: str) -> None:
+        if len(ids) < MOST_IDS:
+            ids.add(attempt_id)
+        self.filled.set()
+
     def _reordered(self) -> bool:
         """Whether the order differs from the driver's by more than attempts that have ended."""
         live = set(self._order)
@@ -97,7 +104,7 @@ _PROBLEMS = {
     protocol.OTHER_BOOT: "the driver has restarted",
     503: "the driver is starting",
 }
-_FAILURES = (_Refusal, aiohttp.ClientError, OSError, ValidationError)
+_FAILURES = (_Refusal, aiohttp.ClientError, OSError, answers.Unusable)
 
 
 class DriverLink:
@@ -111,11 +118,13 @@ class DriverLink:
         listener: Listener,
         outbox: Outbox,
         may_command: Callable[[], bool] = lambda: True,
+        capacity: Callable[[], int] = lambda: 1000,
     ) -> None:
+        """`capacity` is the most attempts that the driver can have, which bounds its answers."""
         self.url, self.token = url, token
         self.refused_since: float | None = None
         """Since when, on the monotonic clock, nothing has listened at the address."""
-        self._term, self._may_command = term, may_command
+        self._term, self._may_command, self._capacity = term, may_command, capacity
         self._listener, self._outbox = listener, outbox
 
     async def run(self) -> None:
@@ -136,6 +145,9 @@ class DriverLink:
         return aiohttp.ClientSession(
             headers={"Authorization": f"Bearer {self.token}", "Content-Type": "application/json"},
             timeout=aiohttp.ClientTimeout(total=POLL_SECONDS + 20, sock_connect=5),
+            auto_decompress=False,
+            skip_auto_headers=["Accept-Encoding"],
+            cookie_jar=aiohttp.DummyCookieJar(),
         )
 
     async def _listen(self, session: aiohttp.ClientSession) -> None:
@@ -147,7 +159,8 @@ class DriverLink:
                     self._at(protocol.CHANGES_PATH), params=query, allow_redirects=False
                 )
                 async with reply as response:
-                    changes = Changes.model_validate_json(await _body(response))
+                    body = await _body(response, answers.most_bytes(self._capacity()))
+                changes = answers.read_changes(body)
             except _FAILURES as error:
                 # The driver closes idle connections, and a proxy may: ask again before worrying.
                 if since == 0:
@@ -159,6 +172,8 @@ class DriverLink:
                 since = 0
                 continue
             self.refused_since = None
+            if len(body) > answers.ATTEMPT_BYTES:
+                await asyncio.sleep(len(body) / BYTES_PER_SECOND)
             if since and changes.boot_id != boot_id:
                 since = 0
                 continue
@@ -182,24 +197,29 @@ class DriverLink:
     async def _post(self, session: aiohttp.ClientSession, batch: Commands) -> None:
         url, data = self._at(protocol.COMMANDS_PATH), batch.model_dump_json()
         async with session.post(url, data=data, allow_redirects=False) as response:
-            await _body(response)
+            await _body(response, answers.ATTEMPT_BYTES)
         self._outbox.confirm(batch)
 
     def _at(self, path: str) -> str:
         return self.url.rstrip("/") + path
 
 
-async def _body(response: aiohttp.ClientResponse) -> bytes:
+async def _body(response: aiohttp.ClientResponse, most: int) -> bytes:
     if response.status not in (200, 204):
         raise _Refusal(_PROBLEMS.get(response.status, f"the driver answers {response.status}"))
-    return await response.read()
+    body = bytearray()
+    async for chunk in response.content.iter_any():
+        body += chunk
+        if len(body) > most:
+            raise _Refusal("the driver's answer is too large")
+    return bytes(body)
 
 
 def _describe(error: Exception) -> str:
     """Few and fixed wordings: each change of wording is written to every waiting job."""
     if isinstance(error, _Refusal):
         return str(error)
-    if isinstance(error, ValidationError):
+    if isinstance(error, answers.Unusable):
         return "the answer is not that of a uwfq driver"
     if isinstance(error, aiohttp.ClientSSLError):
         return "the driver's TLS certificate is not trusted"

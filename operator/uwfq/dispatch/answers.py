@@ -1,0 +1,70 @@
+"""Reading a driver's answers within bounds.
+
+Jobs run any code in their driver, and one operator serves many drivers. So nothing in an answer may
+decide how much memory the operator takes, or make a status that the API server refuses.
+"""
+
+import json
+from typing import Any
+
+from uwfq.api import bounded, limits
+from uwfq.api.protocol import AttemptState, Changes
+
+ATTEMPT_BYTES = 64 * 1024
+"""A result, a log tail and a message at their limits, with every character of the text escaped."""
+MOST_ATTEMPTS = 50_000
+_SPARE_BYTES = 4 * 1024**2
+_MOST_BYTES = 32 * 1024**2
+_MOST_CONTAINERS = 1_000_000
+_MOST_FIELDS = 100
+_WORD_CHARACTERS = 253
+_MOST_COUNT = 2**31 - 1
+_MOST_NUMBER = 1e12
+
+
+class Unusable(Exception):
+    """An answer that no uwfq driver gives."""
+
+
+def most_bytes(attempts: int) -> int:
+    """The longest answer that is read from a driver that has up to this many attempts."""
+    return min(_SPARE_BYTES + attempts * ATTEMPT_BYTES, _MOST_BYTES)
+
+
+def read_changes(body: bytes) -> Changes:
+    """Text that is too long is cut, and a number out of range is moved into it."""
+    try:
+        fields = bounded.loads(body, _MOST_CONTAINERS)
+        attempts = fields.pop("attempts", [])
+        if len(attempts) > MOST_ATTEMPTS or len(fields) > _MOST_FIELDS:
+            raise Unusable
+        changes = Changes.model_validate(fields)
+        # One at a time: pydantic would keep an error for each of a million bad ones.
+        changes.attempts = [_attempt(each, len(body) > ATTEMPT_BYTES) for each in attempts]
+        _clamp(changes)
+    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+        raise Unusable from error
+    return changes
+
+
+def _attempt(fields: dict[str, Any], may_be_large: bool) -> AttemptState:
+    if may_be_large and len(json.dumps(fields.get("result"), ensure_ascii=False)) > ATTEMPT_BYTES:
+        fields["result"] = {"truncated": True}
+    state = AttemptState.model_validate(fields)
+    state.log_tail = state.log_tail[-limits.LOG_TAIL_BYTES :]
+    _clamp(state)
+    return state
+
+
+def _clamp(record: Changes | AttemptState) -> None:
+    for name, value in vars(record).items():
+        kept: object = value
+        if type(value) is str and name != "log_tail":
+            is_word = name in ("id", "boot_id", "reason", "spark_version")
+            kept = value[: _WORD_CHARACTERS if is_word else limits.MESSAGE_CHARACTERS]
+        elif type(value) is float:
+            kept = max(0.0, min(value, _MOST_NUMBER))
+        elif type(value) is int:
+            kept = max(0, min(value, 2**53 if name in ("version", "log_bytes") else _MOST_COUNT))
+        if kept != value:
+            setattr(record, name, kept)
