@@ -6,10 +6,12 @@ Format 1: `data.version` is "1"; `binaryData["state.json.gz"]` is `Queue.snapsho
 import base64
 import gzip
 import hashlib
+import io
 import json
 import logging
 import zlib
 
+from uwfq.api import bounded
 from uwfq.api.base import API_VERSION, Metadata
 from uwfq.dispatch.queue import State
 from uwfq.kube.client import Kube, KubeError, Object
@@ -19,6 +21,10 @@ logger = logging.getLogger(__name__)
 FORMAT = "1"
 KEY = "state.json.gz"
 LABEL = {"uwfq.io/role": "scheduler-state"}
+STATE_BYTES = 4 * 1024**2
+"""Unpacked. A snapshot is far smaller, but 1 MiB of gzip can unpack to 1 GiB."""
+_MOST_CONTAINERS = 100_000
+_DAMAGE = (KeyError, TypeError, ValueError, OSError, EOFError, zlib.error)
 
 
 def state_name(spark: str) -> str:
@@ -28,7 +34,15 @@ def state_name(spark: str) -> str:
 
 
 def unpack(config_map: Object) -> State:
-    return dict(json.loads(gzip.decompress(base64.b64decode(config_map["binaryData"][KEY]))))
+    with gzip.open(io.BytesIO(base64.b64decode(config_map["binaryData"][KEY]))) as file:
+        text = file.read(STATE_BYTES + 1)
+    if len(text) > STATE_BYTES:
+        raise ValueError(f"it unpacks to more than {STATE_BYTES} bytes")
+    state = dict(bounded.loads(text, _MOST_CONTAINERS))
+    # Their readers pass over whatever is wrong inside.
+    if not all(isinstance(state.get(part, {}), dict) for part in ("scheduler", "estimates")):
+        raise ValueError("a part of it is not a map")
+    return state
 
 
 class StateStore:
@@ -40,18 +54,25 @@ class StateStore:
         self._collection = f"/api/v1/namespaces/{owner.namespace}/configmaps"
         self._path = f"{self._collection}/{self._name}"
         self._writable = True
+        self.found = False
+        """Whether the ConfigMap has been read or written. Until then it is never replaced."""
+        self.orphaned = False
+        """Whether it lacks its owner, as after a restore. Saving mends that."""
 
     async def load(self) -> State:
         if (found := await self._kube.get(self._path)) is None:
             return {}
+        self.found = True
         ours = LABEL.items() <= found["metadata"].get("labels", {}).items()
         if not ours or found.get("data", {}).get("version") != FORMAT:
             self._writable = False
             logger.error("%s is not state of format %s; no state is kept", self._path, FORMAT)
             return {}
+        owners = found["metadata"].get("ownerReferences", ())
+        self.orphaned = all(owner["uid"] != self._owner.uid for owner in owners)
         try:
             return unpack(found)
-        except (KeyError, TypeError, ValueError, OSError, EOFError, zlib.error) as error:
+        except _DAMAGE as error:
             logger.error("%s is damaged, so debts and estimates start anew: %r", self._path, error)
             return {}
 
@@ -70,8 +91,12 @@ class StateStore:
             "binaryData": {KEY: base64.b64encode(packed).decode()},
         }
         try:
-            await self._kube.replace(self._path, body)
+            if self.found:
+                await self._kube.replace(self._path, body)
+            else:
+                await self._kube.create(self._collection, body)
         except KubeError as error:
             if error.status != 404:
                 raise
             await self._kube.create(self._collection, body)
+        self.found, self.orphaned = True, False
