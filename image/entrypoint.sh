@@ -21,6 +21,7 @@ if [[ ${1:-} == executor ]]; then
         options+=("${!name}")
     done
     classpath="${SPARK_CONF_DIR:-$SPARK_HOME/conf}:$SPARK_HOME/jars/*:$PWD"
+    echo $$ >/tmp/uwfq-executor.pid || true # for decommission.py
     exec java "${options[@]}" "-Xms$SPARK_EXECUTOR_MEMORY" "-Xmx$SPARK_EXECUTOR_MEMORY" \
         -cp "${SPARK_CLASSPATH:+$SPARK_CLASSPATH:}$classpath${HADOOP_CONF_DIR:+:$HADOOP_CONF_DIR}" \
         org.apache.spark.scheduler.cluster.k8s.KubernetesExecutorBackend \

@@ -1,7 +1,9 @@
 import pytest
 
+from tests.chart.workload import Spark
 from tests.rig import helm
 from tests.rig.apiserver import ApiServer
+from uwfq.kube.client import Kube
 
 
 @pytest.fixture(scope="package")
@@ -14,3 +16,10 @@ def installed():
         }
         server.notes = helm.install(server, values).stdout
         yield server
+
+
+@pytest.fixture
+async def spark(installed):
+    """A SharedSpark whose reconciler has only the rights that the chart gives the operator."""
+    async with await Kube.connect(str(installed.kubeconfig_for(helm.OPERATOR))) as kube:
+        yield Spark(installed, kube)

@@ -103,6 +103,7 @@ def test_a_template_adds_to_both_pods_without_displacing_ours():
         ({"spec": "text"}, "podTemplate.spec must be a map"),
         ({"metadata": {"labels": ["a"]}}, "labels must be a map"),
         ({"spec": {"containers": {"name": "spark"}}}, "containers must be a list"),
+        ({"spec": {"nodeSelector": "pool"}}, "nodeSelector must be a map"),
         ({"spec": {"initContainers": 3}}, "initContainers must be a list"),
         ({"spec": {"containers": [{"env": [{"value": "x"}]}]}}, "env[0] must be a map with a name"),
     ],

@@ -48,6 +48,7 @@ def test_every_value_has_a_description_and_a_default():
     [
         ({"operator": {"replica": 3}}, "replica"),
         ({"sharedSpark": {"namespace": NAMESPACE}}, "is the operator's namespace"),
+        ({"image": {"digest": "latest"}}, "digest"),
         ({"sparkNamespaces": ["*"], "watchNamespaces": ["a"]}, "name the namespaces"),
     ],
 )
@@ -61,6 +62,24 @@ def test_the_operator_understands_its_arguments(rendered):
     name, *arguments = container["args"]
     parsed = operator_command.make_context(name, arguments).params
     assert parsed["namespaces"] == ("a", "123", "uwfq-spark")
+
+
+def test_a_digest_and_the_operators_extra_environment_and_volumes():
+    digest = "sha256:" + "ab" * 32
+    extra = {
+        "extraEnv": [{"name": "NO_PROXY", "value": "10.0.0.0/8"}],
+        "extraEnvFrom": [{"secretRef": {"name": "proxy"}}],
+        "extraVolumes": [{"name": "ca", "configMap": {"name": "ca"}}],
+        "extraVolumeMounts": [{"name": "ca", "mountPath": "/etc/ca"}],
+    }
+    rendered = helm.render({"image": {"digest": digest}, "operator": extra})
+    pod = only(rendered, "Deployment")["spec"]["template"]["spec"]
+    (container,) = pod["containers"]
+    assert container["image"] == f"uwfq:{__version__}@{digest}"
+    assert f"--image={container['image']}" in container["args"]
+    assert only(rendered, "Pod")["spec"]["containers"][0]["image"] == container["image"]
+    added = container["env"][1:], container["envFrom"], pod["volumes"][1:]
+    assert [*added, container["volumeMounts"][1:]] == list(extra.values())
 
 
 def test_the_crds_are_the_generated_ones(rendered):
@@ -101,7 +120,7 @@ def test_the_network_policy_fits_the_pods_that_the_operator_makes(rendered):
 
     assert selects(policy["podSelector"], driver) and not selects(policy["podSelector"], executor)
     assert open_to(operator) == {DRIVER_PORT}
-    assert open_to(executor) == {objects.RPC_PORT, objects.BLOCK_MANAGER_PORT}
+    assert open_to(executor) == {objects.RPC_PORT, objects.BLOCK_MANAGER_PORT, DRIVER_PORT}
     assert executor["spec"]["imagePullSecrets"] == [{"name": "pull"}]
 
 

@@ -4,80 +4,12 @@ The tests play the kubelet by writing pod status. tests/e2e has the real one.
 """
 
 import base64
-import secrets
 
 import pytest
 
+from tests.chart.workload import KINDS, container, unscheduled
 from tests.rig.apiserver import ApiError
-from tests.rig.helm import OPERATOR, SPARK_NAMESPACE
-from uwfq.api.kinds import SHARED_SPARK
-from uwfq.api.sharedspark import SharedSpark
-from uwfq.kube.client import Kube
-from uwfq.kube.workload import Workload
-
-KINDS = ("pods", "secrets", "services", "serviceaccounts", "roles", "rolebindings")
-
-
-def container(state, **more):
-    status = {"name": "spark", "image": "uwfq", "ready": False, "restartCount": 0}
-    return {"containerStatuses": [status | {"state": state} | more]}
-
-
-READY = container({"running": {}}) | {
-    "phase": "Running",
-    "podIP": "127.0.0.1",
-    "conditions": [{"type": "Ready", "status": "True"}],
-}
-
-
-class Spark:
-    def __init__(self, server, kube):
-        self.server, self.kube = server, kube
-        self.name, self.namespace = f"s{secrets.token_hex(4)}", SPARK_NAMESPACE
-        self.restart_operator()
-
-    def restart_operator(self):
-        self.workload = Workload(self.kube, "uwfq")
-
-    def apply(self, **spec):
-        path = SHARED_SPARK.path(self.namespace, self.name)
-        try:
-            stored = self.server.request("PATCH", path, {"spec": spec})
-        except ApiError:
-            body = SharedSpark(metadata={"name": self.name, "namespace": self.namespace}).to_dict()
-            stored = self.server.request(
-                "POST", SHARED_SPARK.path(self.namespace), body | {"spec": spec}
-            )
-        self.spark = SharedSpark.model_validate(stored)
-
-    async def reconcile(self, busy=False):
-        return await self.workload.reconcile(self.spark, busy=busy)
-
-    async def start(self, status=READY, **spec):
-        self.apply(**spec)
-        assert (await self.reconcile()).reason == "Starting"
-        self.report(status)
-        return await self.reconcile()
-
-    def report(self, status):
-        self.server.request("PATCH", self.path("pods") + "/status", {"status": status})
-
-    def collection(self, kind):
-        root = "/apis/rbac.authorization.k8s.io/v1" if kind.startswith("role") else "/api/v1"
-        return f"{root}/namespaces/{self.namespace}/{kind}"
-
-    def path(self, kind):
-        return f"{self.collection(kind)}/{self.name}-driver"
-
-    def get(self, kind):
-        return self.server.request("GET", self.path(kind))
-
-
-@pytest.fixture
-async def spark(installed):
-    kube = await Kube.connect(str(installed.kubeconfig_for(OPERATOR)))
-    yield Spark(installed, kube)
-    await kube.close()
+from uwfq.kube.workload import pods
 
 
 async def test_a_ready_driver_is_owned_and_then_left_alone(spark, monkeypatch):
@@ -106,7 +38,7 @@ async def test_a_deleted_object_comes_back_under_a_running_driver(spark, kind):
 
 
 async def test_an_edit_is_undone_but_an_addition_stays(spark):
-    await spark.start()
+    await spark.start(executors={})
     rules = spark.get("roles")["rules"]
     spark.server.request(
         "PATCH", spark.path("roles"), {"rules": [], "metadata": {"annotations": {"a": "b"}}}
@@ -116,13 +48,70 @@ async def test_an_edit_is_undone_but_an_addition_stays(spark):
     assert spark.get("roles")["metadata"]["annotations"] == {"a": "b"}
 
 
-@pytest.mark.parametrize("kind", ["secrets", "serviceaccounts"])
-async def test_another_owners_object_is_not_touched(spark, kind):
-    body = {"metadata": {"name": f"{spark.name}-driver"}}
-    theirs = spark.server.request("POST", spark.collection(kind), body)
+async def test_other_owners_objects_are_all_named_and_not_touched(spark):
+    name = f"{spark.name}-driver"
+    labels = {"app.kubernetes.io/managed-by": "uwfq", "uwfq.io/shared-spark": spark.name}
+    owner = {"apiVersion": "v1", "kind": "ConfigMap", "name": "other", "uid": "1"}
+    metadata = {"secrets": {}, "serviceaccounts": {"labels": labels, "ownerReferences": [owner]}}
+    theirs = {
+        kind: spark.server.request(
+            "POST", spark.collection(kind), {"metadata": {"name": name} | more}
+        )
+        for kind, more in metadata.items()
+    }
     spark.apply()
-    assert (await spark.reconcile()).reason == "NameConflict"
-    assert spark.get(kind) == theirs
+    state = await spark.reconcile()
+    assert state.reason == "NameConflict"
+    assert f"Secret {name}, ServiceAccount {name} " in state.message
+    assert {kind: spark.get(kind) for kind in theirs} == theirs
+
+
+@pytest.mark.parametrize("stripped", [True, False], ids=["no owner", "the earlier owner"])
+async def test_restored_objects_are_adopted(spark, stripped):
+    before = await spark.start()
+    pod = spark.get("pods")["metadata"]["uid"]
+    for kind in KINDS if stripped else ():
+        spark.server.request("PATCH", spark.path(kind), {"metadata": {"ownerReferences": None}})
+    spark.server.request("DELETE", spark.own_path)
+    spark.apply()
+    spark.restart_operator()
+    assert await spark.reconcile() == before
+    assert spark.get("pods")["metadata"]["uid"] == pod
+    for kind in KINDS:
+        (owner,) = spark.get(kind)["metadata"]["ownerReferences"]
+        assert owner["uid"] == spark.spark.metadata.uid
+
+
+async def test_a_headless_service_has_every_address_and_port_that_is_called(spark):
+    await spark.start(executors={})
+    service = spark.server.request("GET", f"{spark.collection('services')}/{spark.name}-headless")
+    spec, driver = service["spec"], spark.get("pods")
+    assert (spec["clusterIP"], spec["publishNotReadyAddresses"]) == ("None", True)
+    ports = {(port["port"], port["appProtocol"]) for port in spec["ports"]}
+    assert ports == {(8090, "tcp"), (7078, "tcp"), (7079, "tcp")}
+    for pod in (driver, pods.executor_template(driver)):
+        assert spec["selector"].items() <= pod["metadata"]["labels"].items()
+
+
+ON_DEMAND = "spark.kubernetes.executor.volumes.persistentVolumeClaim.spill.options.claimName"
+
+
+@pytest.mark.parametrize(
+    ("spec", "allowed"),
+    [
+        ({}, set()),
+        ({"executors": {}}, {"pods"}),
+        (
+            {"executors": {}, "sparkConf": {ON_DEMAND: "OnDemand"}},
+            {"pods", "persistentvolumeclaims"},
+        ),
+    ],
+)
+async def test_a_driver_may_write_only_what_spark_does(spark, spec, allowed):
+    await spark.start(**spec)
+    rules = spark.get("roles")["rules"] or []
+    writable = {name for rule in rules if rule["verbs"] != ["list"] for name in rule["resources"]}
+    assert writable == allowed
 
 
 async def test_a_change_waits_for_running_jobs_and_never_gives_two_drivers(spark):
@@ -167,13 +156,26 @@ async def test_taking_a_change_back_ends_the_drain(spark):
     assert "uwfq.io/draining-since" not in spark.get("pods")["metadata"]["annotations"]
 
 
-async def test_a_new_token_drains_the_driver_with_the_old_one(spark):
+@pytest.mark.parametrize("written", ["rotated", "rotated\n", "rotated\r\n"])
+async def test_a_new_token_drains_the_driver_with_the_old_one(spark, written):
     before = await spark.start()
-    spark.server.request("PATCH", spark.path("secrets"), {"stringData": {"token": "rotated"}})
+    spark.server.request("PATCH", spark.path("secrets"), {"stringData": {"token": written}})
     state = await spark.reconcile(busy=True)
     assert (state.reason, state.token) == ("Draining", before.token)
     await spark.reconcile()
     assert (await spark.start()).token == "rotated"
+    assert base64.b64decode(spark.get("secrets")["data"]["token"]).decode() == written
+
+
+@pytest.mark.parametrize("written", ["two\nlines", "x" * 500_000], ids=["two lines", "huge"])
+async def test_what_cannot_be_a_token_is_reported_and_not_written_over(spark, written):
+    before = await spark.start()
+    stored = spark.server.request(
+        "PATCH", spark.path("secrets"), {"stringData": {"token": written}}
+    )
+    state = await spark.reconcile()
+    assert (state.reason, state.accepting, state.token) == ("InvalidToken", True, before.token)
+    assert spark.get("secrets") == stored
 
 
 async def test_a_driver_whose_token_is_lost_is_replaced(spark):
@@ -188,10 +190,6 @@ async def test_an_external_driver_retires_the_pod(spark):
     await spark.workload.retire(spark.spark)
     with pytest.raises(ApiError, match="404"):
         spark.get("pods")
-
-
-def unscheduled(message):
-    return {"conditions": [{"type": "PodScheduled", "status": "False", "message": message}]}
 
 
 CRASHED = {"terminated": {"exitCode": 2, "message": "bad\nsetting"}}
@@ -224,6 +222,19 @@ async def test_status_says_why_a_driver_is_not_ready(spark, status, reason, word
     state = await spark.start(status)
     assert (state.reason, state.accepting, state.gone, state.url) == (reason, False, True, None)
     assert words in state.message
+
+
+async def test_a_message_from_a_pod_is_cut(spark):
+    state = await spark.start(unscheduled("x" * 500_000))
+    assert len(state.message) < 2000
+
+
+async def test_a_driver_that_was_killed_for_its_memory_is_known_as_such_once(spark):
+    await spark.start()
+    killed = {"terminated": {"exitCode": 137, "reason": "OOMKilled"}}
+    spark.report(container({"running": {}}, lastState=killed, restartCount=1))
+    assert "OOMKilled" in (await spark.reconcile()).loss
+    assert not (await spark.reconcile()).loss
 
 
 async def test_executors_that_cannot_start_are_reported(spark):

@@ -27,6 +27,8 @@ spec:
       ports:
         - {protocol: TCP, port: 7078}
         - {protocol: TCP, port: 7079}
+        # An evicted executor asks /readyz whether its driver drains too.
+        - {protocol: TCP, port: 8090}
     {{- with $.Values.networkPolicy.extraIngress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}

@@ -45,16 +45,17 @@ subjects:
 {{- end }}
 
 {{- define "uwfq.rules.spark" -}}
-# What a driver's Role holds: RBAC lets the operator grant only what it has.
+# Also all that a driver's Role may hold: RBAC lets the operator grant only what it has.
 - apiGroups: [""]
   resources: [pods, configmaps, services, persistentvolumeclaims]
   verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+# Where OwnerReferencesPermissionEnforcement is on, to adopt a restored object takes `delete`.
 - apiGroups: [""]
   resources: [secrets, serviceaccounts]
-  verbs: [get, create, patch]
+  verbs: [get, create, patch, delete]
 - apiGroups: [rbac.authorization.k8s.io]
   resources: [roles, rolebindings]
-  verbs: [get, create, patch]
+  verbs: [get, create, patch, delete]
 - apiGroups: [""]
   resources: [events]
   verbs: [list]

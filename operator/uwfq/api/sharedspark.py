@@ -24,7 +24,7 @@ class DriverSpec(Model):
     python_memory: Memory = "2Gi"
     """The most memory that one Python job's process may take."""
     drain_seconds: int = Field(default=600, ge=0, le=7 * 86400)
-    """How long running jobs get to finish before a change of spec restarts the driver."""
+    """How long running jobs get to finish when the driver is replaced or evicted."""
     pod_template: dict[str, Any] | None = None
     """A PodTemplateSpec merged into the pod: volumes, env, node selectors, tolerations."""
 
@@ -113,7 +113,7 @@ class SharedSparkSpec(Model):
     scheduling: Scheduling = Field(default_factory=Scheduling)
     """How cores are shared."""
     default_ttl_seconds_after_finished: int | None = Field(default=None, ge=0, le=3650 * 86400)
-    """The `ttlSecondsAfterFinished` of jobs that set none. Left out, finished jobs stay."""
+    """The TTL of finished jobs that set none, unless Flux, Argo CD or Helm applied them."""
 
     @model_validator(mode="after")
     def _has_one_driver(self) -> Self:
@@ -147,7 +147,7 @@ class SharedSparkStatus(Record):
     """The state of the driver and the queue."""
 
     phase: Literal["Ready", "NotReady"] | None = None
-    """Ready while jobs can start, also with zero executors."""
+    """Ready while jobs can start, also with zero executors or while a change is held back."""
     reason: str | None = None
     """Why, as one word."""
     message: str | None = None

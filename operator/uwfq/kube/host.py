@@ -18,7 +18,7 @@ from uwfq.kube.client import KubeError, Object
 from uwfq.kube.context import Context
 from uwfq.kube.spark_status import HostReason, spark_status
 from uwfq.kube.state import StateStore
-from uwfq.kube.workload import DriverState, Workload
+from uwfq.kube.workload import DriverReason, DriverState, Workload
 
 logger = logging.getLogger(__name__)
 
@@ -54,14 +54,18 @@ class Host:
     def update(self, body: Object, first: bool = False) -> None:
         """Takes in the object's latest version. An unusable spec leaves the last good one."""
         self._status = SharedSparkStatus.model_validate(body.get("status", {}))
-        if not first and body["metadata"]["generation"] == self.spark.metadata.generation:
+        meta = Metadata.model_validate(body["metadata"])
+        if not first and meta.generation == self.spark.metadata.generation:
+            if meta.annotations != self.spark.metadata.annotations:  # a restart may be requested
+                self.spark = self.spark.model_copy(update={"metadata": meta})
+                self._spec_changed.set()
             return
         try:
             spec = SharedSparkSpec.model_validate(body.get("spec", {}), extra="ignore")
             self._invalid = None
         except ValidationError as error:
             spec, self._invalid = self.spark.spec, f"spec: {explain(error)}"
-        self.spark = SharedSpark(metadata=Metadata.model_validate(body["metadata"]), spec=spec)
+        self.spark = SharedSpark(metadata=meta, spec=spec)
         self.dispatcher.queue.configure(spec.scheduling, time.time())
         executors = spec.executors
         self.dispatcher.planned_cores = (
@@ -77,8 +81,7 @@ class Host:
             return True
         if selector is None:
             return False
-        labels = self._context.namespaces.labels(namespace)
-        return None if labels is None else selector.matches(labels)
+        return self._context.namespaces.selected(selector, namespace)
 
     async def run(self) -> None:
         if self.name in self._context.controller.opening:
@@ -94,12 +97,18 @@ class Host:
 
     async def save_state(self) -> None:
         queue = self.dispatcher.queue
-        if (revision := queue.revision) != self._saved_revision:
-            try:
-                await self._state.save(queue.snapshot(time.time()))
-                self._saved_revision = revision
-            except KubeError as error:
-                logger.warning("%s: cannot save the scheduler's state: %s", self.name, error)
+        if queue.revision == self._saved_revision and not self._state.orphaned:
+            return
+        try:
+            # What was out of sight at the start, or has been restored since, is not written over.
+            if not self._state.found and (late := await self._state.load()):
+                logger.info("%s: taking in the saved state, which has turned up", self.name)
+                queue.recover(late, time.time())
+            revision = queue.revision
+            await self._state.save(queue.snapshot(time.time()))
+            self._saved_revision = revision
+        except KubeError as error:
+            logger.warning("%s: cannot save the scheduler's state: %s", self.name, error)
 
     async def flush(self) -> None:
         """Delivers the last commands, after `run` has been cancelled."""
@@ -138,7 +147,8 @@ class Host:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._spec_changed.wait(), CHECK_SECONDS)
                 starved = self.dispatcher.runs and not self.dispatcher.queue.cores
-                if self._spec_changed.is_set() or self.dispatcher.problem or starved:
+                proving = self._driver and self._driver.reason == DriverReason.PROVING
+                if self._spec_changed.is_set() or self.dispatcher.problem or starved or proving:
                     break
 
     async def _locate(self) -> DriverState:
@@ -148,15 +158,21 @@ class Host:
             if 0 < self._status.observed_generation != self.spark.metadata.generation:
                 await self._workload.retire(self.spark)
             return await external.locate(self._context.kube, self.spark.metadata.namespace, driver)
-        return await self._workload.reconcile(self.spark, busy=self.dispatcher.busy)
+        return await self._workload.reconcile(
+            self.spark, busy=self.dispatcher.busy, short_of_cores=self._is_short_of_cores()
+        )
+
+    def _is_short_of_cores(self) -> bool:
+        dispatcher, executors = self.dispatcher, self.spark.spec.executors
+        if executors is None or (cores := dispatcher.queue.cores) >= dispatcher.planned_cores:
+            return False
+        waiting = any(run.state.pending_tasks for run in dispatcher.runs.values())
+        return waiting or cores < executors.cores * executors.min_instances
 
     def _use(self, driver: DriverState, tasks: asyncio.TaskGroup) -> None:
         """Connects to the driver, and gives up the attempts of one that is gone."""
         self._driver, dispatcher, link = driver, self.dispatcher, self._link
-        if driver.accepting:
-            dispatcher.set_hold(None, "" if driver.reason == "Ready" else driver.message)
-        else:
-            dispatcher.set_hold(driver.message)
+        dispatcher.set_hold(None if driver.accepting else driver.message, driver.notice)
         # With no new address the old connection stays: running jobs may yet report.
         url, token = driver.url, driver.token
         if url and token and (link is None or (link.url, link.token) != (url, token)):
@@ -164,18 +180,25 @@ class Host:
                 self._link_task.cancel()
             lease = self._context.lease
             self._link = DriverLink(
-                url, token, lease.term, dispatcher, dispatcher.outbox, lease.held
+                url, token, lease.term, dispatcher, dispatcher.outbox, lease.held, self._capacity
             )
             self._link_task = tasks.create_task(self._link.run())
         now = time.monotonic()
-        if not dispatcher.unreachable:
+        if driver.overdue:
+            limit = self.spark.spec.driver.drain_seconds
+            dispatcher.lose(f"the driver had to restart, and drainSeconds ({limit}) ran out")
+        if dispatcher.answering:
             self._reached = now
             return
         refused = link.refused_since if link and self.spark.spec.external_driver else None
-        if driver.gone or (refused and now - refused > REFUSED_SECONDS):
-            dispatcher.lose("the driver went away")
+        if driver.gone or driver.loss or (refused and now - refused > REFUSED_SECONDS):
+            dispatcher.lose(driver.loss or "the driver went away")
         elif now - self._reached > SILENT_SECONDS:
             dispatcher.lose(f"the driver was out of reach for {SILENT_SECONDS} s")
+
+    def _capacity(self) -> int:
+        """How many attempts the driver may have to report on."""
+        return max(len(self.dispatcher.runs), 2 * self.spark.spec.scheduling.max_running_jobs)
 
     async def _report(self) -> None:
         meta, written, health = self.spark.metadata, 0.0, None
@@ -207,5 +230,5 @@ class Host:
                 about | {"kind": SHARED_SPARK.name},
                 new.reason or "",
                 new.message or "",
-                warning=new.phase != "Ready",
+                warning=new.reason not in (DriverReason.READY, DriverReason.PROVING),
             )

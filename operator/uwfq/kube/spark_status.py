@@ -23,7 +23,12 @@ class HostReason(StrEnum):
 
 
 # Waiting will not end these: somebody has to act.
-STALLED = (HostReason.INVALID_SPEC, DriverReason.INVALID_POD_TEMPLATE, DriverReason.NAME_CONFLICT)
+STALLED = (
+    HostReason.INVALID_SPEC,
+    DriverReason.INVALID_POD_TEMPLATE,
+    DriverReason.INVALID_TOKEN,
+    DriverReason.NAME_CONFLICT,
+)
 READY = (DriverReason.READY, DriverReason.EXECUTORS_PENDING)
 
 
@@ -41,9 +46,10 @@ def spark_status(
     reason, message = driver.reason, driver.message
     if driver.accepting and dispatcher.unreachable:
         reason, message = HostReason.DRIVER_UNREACHABLE.value, dispatcher.unreachable
+    # The conditions tell GitOps whether the spec is in force. The phase tells whether jobs start.
     wanted = spark_conditions(reason)
     return SharedSparkStatus(
-        phase="Ready" if wanted["Ready"] else "NotReady",
+        phase="Ready" if driver.accepting and not dispatcher.unreachable else "NotReady",
         reason=reason,
         message=message,
         observed_generation=generation,

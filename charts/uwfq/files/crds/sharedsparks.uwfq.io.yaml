@@ -86,8 +86,7 @@ spec:
                     type: string
                   drainSeconds:
                     default: 600
-                    description: How long running jobs get to finish before a change of spec restarts
-                      the driver.
+                    description: How long running jobs get to finish when the driver is replaced or evicted.
                     maximum: 604800
                     minimum: 0
                     type: integer
@@ -274,8 +273,8 @@ spec:
                 maximum: 315360000
                 minimum: 0
                 type: integer
-                description: The `ttlSecondsAfterFinished` of jobs that set none. Left out, finished jobs
-                  stay.
+                description: The TTL of finished jobs that set none, unless Flux, Argo CD or Helm applied
+                  them.
             type: object
             x-kubernetes-validations:
             - message: externalDriver makes no pods, so it cannot be combined with executors
@@ -288,7 +287,8 @@ spec:
                 - Ready
                 - NotReady
                 type: string
-                description: Ready while jobs can start, also with zero executors.
+                description: Ready while jobs can start, also with zero executors or while a change is
+                  held back.
               reason:
                 type: string
                 description: Why, as one word.

@@ -13,6 +13,7 @@ EXECUTOR_TEMPLATE_FILE = "/etc/uwfq/executor.json"
 # By address, as is the driver for its executors: nothing waits for DNS or depends on it.
 _KUBERNETES = "k8s://https://$(KUBERNETES_SERVICE_HOST):$(KUBERNETES_SERVICE_PORT)"
 _SMALLEST_HEAP_MIB = 512
+_DECOMMISSION_SCRIPT = "/usr/src/uwfq/image/decommission.py"
 
 
 def driver_arguments(
@@ -39,6 +40,14 @@ def driver_arguments(
         f"--python-memory={python}Mi",
         *(f"--conf={key}={value}" for key, value in sorted((defaults | chosen | required).items())),
     ]
+
+
+def spark_settings(driver: Object) -> dict[str, str]:
+    """The Spark settings on a driver pod's command line."""
+    mains = (each for each in driver["spec"]["containers"] if each["name"] == CONTAINER)
+    arguments = [argument for main in mains for argument in main.get("args", ())]
+    pairs = (each.removeprefix("--conf=") for each in arguments if each.startswith("--conf="))
+    return {key: value for key, _, value in (pair.partition("=") for pair in pairs)}
 
 
 def _literal(text: str, variables: Collection[str]) -> str:
@@ -82,7 +91,16 @@ def _executor_defaults(executors: ExecutorSpec, pod: Object) -> dict[str, str]:
         "spark.kubernetes.driver.service.publishNotReadyAddresses": "true",
         # One more ConfigMap would stay behind at each restart of the driver's container.
         "spark.kubernetes.executor.disableConfigMap": "true",
-        # Spark overwrites these three in the template with its settings.
+        # The driver's Service is not Spark's to delete.
+        "spark.kubernetes.driver.service.deleteOnTermination": "false",
+        # An evicted executor finishes its tasks first.
+        "spark.decommission.enabled": "true",
+        "spark.kubernetes.decommission.script": _DECOMMISSION_SCRIPT,
+        "spark.stage.ignoreDecommissionFetchFailure": "true",
+        # Spark overwrites these four in the template with its settings.
+        "spark.kubernetes.executor.terminationGracePeriodSeconds": pod["spec"].get(
+            "terminationGracePeriodSeconds"
+        ),
         "spark.kubernetes.container.image": container.get("image"),
         "spark.kubernetes.container.image.pullPolicy": container.get("imagePullPolicy"),
         "spark.kubernetes.executor.request.cores": container["resources"]["requests"].get("cpu"),
@@ -97,6 +115,6 @@ def _executor_wiring(spark: SharedSpark) -> dict[str, str]:
         "spark.blockManager.port": str(objects.BLOCK_MANAGER_PORT),
         "spark.kubernetes.namespace": spark.metadata.namespace,
         "spark.kubernetes.driver.pod.name": objects.driver_name(spark),
-        "spark.kubernetes.executor.podTemplateFile": EXECUTOR_TEMPLATE_FILE,
+        objects.EXECUTOR_TEMPLATE_SETTING: EXECUTOR_TEMPLATE_FILE,
         "spark.kubernetes.executor.podTemplateContainerName": CONTAINER,
     }

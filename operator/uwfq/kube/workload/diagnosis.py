@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from uwfq.api.protocol import DRIVER_PORT
 from uwfq.kube.client import Object
-from uwfq.kube.workload.state import DriverReason
+from uwfq.kube.workload.state import DriverReason, Verdict
 from uwfq.kube.workload.template import CONTAINER
 
 _LOG_CHARACTERS = 600
@@ -34,6 +34,32 @@ def is_ready(pod: Object) -> bool:
     )
 
 
+def is_leaving(pod: Object) -> bool:
+    """Deleted or evicted. Its containers may run on for its grace period."""
+    return "deletionTimestamp" in pod["metadata"]
+
+
+def has_met_a_scheduler(pod: Object) -> bool:
+    conditions = pod["status"].get("conditions", ())
+    return "nodeName" in pod["spec"] or any(each["type"] == "PodScheduled" for each in conditions)
+
+
+def restarts(pod: Object) -> int:
+    return int(_main_status(pod).get("restartCount", 0))
+
+
+def loss(pod: Object) -> str:
+    """How the pod's latest driver process ended, if that was the kubelet's or kernel's doing."""
+    main = _main_status(pod)
+    ended = main.get("state", {}).get("terminated") or main.get("lastState", {}).get("terminated")
+    if ended and ended.get("reason") == "OOMKilled":
+        return "the driver's pod went over its memory (OOMKilled; raise driver.memory)"
+    if pod["status"].get("reason") == "Evicted":
+        detail = pod["status"].get("message", "")[:_LOG_CHARACTERS].strip()
+        return f"the kubelet evicted the driver's pod ({detail})"
+    return ""
+
+
 def url(pod: Object) -> str | None:
     address = pod["status"].get("podIP")
     if not address or not is_running(pod):
@@ -43,7 +69,7 @@ def url(pod: Object) -> str | None:
     )
 
 
-def trouble(pod: Object, warnings: Sequence[Object] = ()) -> tuple[DriverReason, str] | None:
+def trouble(pod: Object, warnings: Sequence[Object] = ()) -> Verdict | None:
     """Why a pod is not ready, or None if it is merely on its way. `warnings` are its events."""
     status = pod["status"]
     for condition in status.get("conditions", ()):
@@ -67,7 +93,7 @@ def trouble(pod: Object, warnings: Sequence[Object] = ()) -> tuple[DriverReason,
     return None
 
 
-def _container_trouble(container: Object) -> tuple[DriverReason, str] | None:
+def _container_trouble(container: Object) -> Verdict | None:
     state = container.get("state", {})
     waiting = state.get("waiting", {})
     reason = waiting.get("reason", "")

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import re
+from collections.abc import Mapping, Sequence
 
 from uwfq.api.base import API_VERSION
 from uwfq.api.protocol import DRIVER_PORT
@@ -15,14 +16,10 @@ UI_PORT = 4040
 PORTS = {"api": DRIVER_PORT, "rpc": RPC_PORT, "blockmanager": BLOCK_MANAGER_PORT, "ui": UI_PORT}
 
 SHARED_SPARK_LABEL = "uwfq.io/shared-spark"
+EXECUTOR_TEMPLATE_SETTING = "spark.kubernetes.executor.podTemplateFile"
 RBAC = "rbac.authorization.k8s.io"
-
-# The operator can grant only what it holds: the chart's Role for Spark namespaces repeats this.
-DRIVER_RULE = {
-    "apiGroups": [""],
-    "resources": ["pods", "configmaps", "services", "persistentvolumeclaims"],
-    "verbs": ["get", "list", "watch", "create", "update", "patch", "delete", "deletecollection"],
-}
+TOKEN_CHARACTERS = 4096
+TOKEN_FORM = f"one line of at most {TOKEN_CHARACTERS} printable ASCII characters"
 
 
 def digest(text: str) -> str:
@@ -38,12 +35,20 @@ def short_name(spark: SharedSpark) -> str:
 
 
 def driver_name(spark: SharedSpark) -> str:
-    """The name of the pod and of every object around it."""
+    """The name of the pod and of most objects around it."""
     return f"{short_name(spark)}-driver"
 
 
 def labels(spark: SharedSpark, component: str) -> dict[str, str]:
     return {"app.kubernetes.io/component": component, SHARED_SPARK_LABEL: short_name(spark)}
+
+
+def _mark(spark: SharedSpark) -> dict[str, str]:
+    return {"app.kubernetes.io/managed-by": "uwfq", SHARED_SPARK_LABEL: short_name(spark)}
+
+
+def annotation(live: Object, key: str) -> str:
+    return str(live["metadata"].get("annotations", {}).get(key, ""))
 
 
 def executor_selector(spark: SharedSpark) -> str:
@@ -61,7 +66,7 @@ def path(manifest: Object) -> str:
     return f"{collection(manifest)}/{manifest['metadata']['name']}"
 
 
-def owned(spark: SharedSpark, kind: str, api_version: str = "v1") -> Object:
+def owned(spark: SharedSpark, kind: str, api_version: str = "v1", role: str = "driver") -> Object:
     """The head of a manifest that goes when the SharedSpark does."""
     owner = {
         "apiVersion": API_VERSION,
@@ -74,9 +79,9 @@ def owned(spark: SharedSpark, kind: str, api_version: str = "v1") -> Object:
         "apiVersion": api_version,
         "kind": kind,
         "metadata": {
-            "name": driver_name(spark),
+            "name": f"{short_name(spark)}-{role}",
             "namespace": spark.metadata.namespace,
-            "labels": {"app.kubernetes.io/managed-by": "uwfq", **labels(spark, "driver")},
+            "labels": _mark(spark) | labels(spark, role),
             "ownerReferences": [owner],
         },
     }
@@ -87,14 +92,23 @@ def is_owned(spark: SharedSpark, live: Object) -> bool:
     return any(owner["uid"] == spark.metadata.uid for owner in owners)
 
 
+def is_orphan(spark: SharedSpark, live: Object) -> bool:
+    """Made for a SharedSpark of this name, and claimed by nothing else: as a restore leaves it."""
+    meta, ours = live["metadata"], (spark.kind, spark.metadata.name)
+    return _mark(spark).items() <= meta.get("labels", {}).items() and all(
+        (owner["kind"], owner["name"]) == ours for owner in meta.get("ownerReferences", ())
+    )
+
+
 def secret(spark: SharedSpark, token: str) -> Object:
     return owned(spark, "Secret") | {"data": {"token": base64.b64encode(token.encode()).decode()}}
 
 
 def token_of(live: Object) -> str | None:
-    """The Secret's token, if it can stand in an HTTP header."""
-    token = base64.b64decode(live.get("data", {}).get("token", "")).decode(errors="replace")
-    return token if re.fullmatch(r"[!-~]+", token) else None
+    """The Secret's token as a driver reads it: empty if there is none, None if it is unusable."""
+    token = base64.b64decode(live.get("data", {}).get("token", "")).strip()
+    usable = len(token) <= TOKEN_CHARACTERS and re.fullmatch(rb"[ -~]*", token)
+    return token.decode() if usable else None
 
 
 def service(spark: SharedSpark) -> Object:
@@ -102,12 +116,41 @@ def service(spark: SharedSpark) -> Object:
     return owned(spark, "Service") | {"spec": {"selector": labels(spark, "driver"), "ports": ports}}
 
 
+def headless_service(spark: SharedSpark) -> Object:
+    """Nobody calls it by name. It tells a service mesh that these pod addresses are its own."""
+    ports = [
+        {"name": f"tcp-{name}", "port": PORTS[name], "appProtocol": "tcp"}
+        for name in ("api", "rpc", "blockmanager")
+    ]
+    return owned(spark, "Service", role="headless") | {
+        "spec": {
+            "clusterIP": "None",
+            "publishNotReadyAddresses": True,
+            "selector": {SHARED_SPARK_LABEL: short_name(spark)},
+            "ports": ports,
+        }
+    }
+
+
 def service_account(spark: SharedSpark) -> Object:
     return owned(spark, "ServiceAccount")
 
 
-def role(spark: SharedSpark) -> Object:
-    return owned(spark, "Role", f"{RBAC}/v1") | {"rules": [DRIVER_RULE]}
+def role(spark: SharedSpark, settings: Sequence[Mapping[str, str]]) -> Object:
+    """What Spark does under any of these settings. The chart must give the operator as much."""
+    verbs: dict[str, list[str]] = {}
+    settings = [conf for conf in settings if EXECUTOR_TEMPLATE_SETTING in conf]
+    if settings:
+        verbs["pods"] = ["get", "list", "watch", "create", "patch", "delete", "deletecollection"]
+        # Spark looks for claims to reuse whether or not it has made any.
+        verbs["persistentvolumeclaims"] = ["list"]
+    for conf in settings:
+        if any(key.endswith(".claimName") and conf[key] == "OnDemand" for key in conf):
+            verbs["persistentvolumeclaims"] = [*verbs["pods"], "update"]
+        if conf.get("spark.kubernetes.executor.disableConfigMap", "").lower() == "false":
+            verbs["configmaps"] = ["create"]
+    rules = [{"apiGroups": [""], "resources": [name], "verbs": verbs[name]} for name in verbs]
+    return owned(spark, "Role", f"{RBAC}/v1") | {"rules": rules}
 
 
 def role_binding(spark: SharedSpark, accounts: set[str]) -> Object:

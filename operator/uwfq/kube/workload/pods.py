@@ -14,17 +14,27 @@ TOKEN_HASH = "uwfq.io/token-hash"
 DRAINING_SINCE = "uwfq.io/draining-since"
 EXECUTOR_TEMPLATE = "uwfq.io/executor-template"
 
+RESTART = "uwfq.io/restart"
+"""On a SharedSpark, each new value asks for a restart. A pod has the one that it started under."""
+
+STOP_SECONDS = 30
 _SCRATCH = {"uwfq-tmp": "/tmp", "uwfq-work": "/var/lib/uwfq"}
 
 
 def driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Object:
     """The pod that the spec asks for. Whenever its SPEC_HASH changes, the driver must restart."""
+    pod = _driver_pod(spark, image, pull_policy)
+    # Neither another drain limit nor a restored owner is worth a restart.
+    plain = spark.model_copy(deep=True)
+    plain.spec.driver.drain_seconds, plain.metadata.uid = 0, None
+    text = json.dumps(_driver_pod(plain, image, pull_policy), sort_keys=True)
+    pod["metadata"]["annotations"][SPEC_HASH] = objects.digest(text)
+    return pod
+
+
+def _driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Object:
     spec = spark.spec
     pod = _pod(spark, spec.image or image, pull_policy, spec.driver.cores)
-    pod["metadata"] = {
-        "labels": {},
-        "annotations": {"cluster-autoscaler.kubernetes.io/safe-to-evict": "false"},
-    }
     pod["spec"]["automountServiceAccountToken"] = spec.executors is not None
     pod = apply_template(pod, {"spec": {"containers": [_driver_container(spark)]}}, "")
     pod = apply_template(pod, spec.driver.pod_template, "spec.driver.podTemplate")
@@ -41,9 +51,7 @@ def driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Objec
         selector = objects.executor_selector(spark)
         container["env"].append({"name": "UWFQ_EXECUTOR_SELECTOR", "value": selector})
     container["args"] = driver_arguments(spark, executor, {v["name"] for v in container["env"]})
-    pod = head | {"spec": pod["spec"]}
-    annotations[SPEC_HASH] = objects.digest(json.dumps(pod, sort_keys=True))
-    return pod
+    return head | {"spec": pod["spec"]}
 
 
 def executor_template(driver: Object) -> Object | None:
@@ -63,32 +71,40 @@ def _pod(spark: SharedSpark, image: str, pull_policy: str | None, cores: int) ->
     }
     if pull_policy:
         container["imagePullPolicy"] = pull_policy
+    # The autoscaler otherwise never removes a node that has a bare pod, or one with an emptyDir.
+    annotations = {"cluster-autoscaler.kubernetes.io/safe-to-evict": "true"}
     return {
+        "metadata": {"labels": {}, "annotations": annotations},
         "spec": {
             "serviceAccountName": objects.driver_name(spark),
+            # An eviction is never refused. The pod drains while it terminates.
+            "terminationGracePeriodSeconds": spark.spec.driver.drain_seconds + STOP_SECONDS,
             # A Service named `spark` or `uwfq` would otherwise set variables that both read.
             "enableServiceLinks": False,
             "securityContext": {"runAsNonRoot": True, "seccompProfile": {"type": "RuntimeDefault"}},
             "containers": [container],
             "volumes": [{"name": name, "emptyDir": {}} for name in _SCRATCH],
-        }
+        },
     }
 
 
 def _driver_container(spark: SharedSpark) -> Object:
     memory = {"memory": spark.spec.driver.memory}
     token = {"secretKeyRef": {"name": objects.driver_name(spark), "key": "token"}}
+    # A driver that has failed a probe is not waited for as one that drains.
+    fatal = {"terminationGracePeriodSeconds": STOP_SECONDS}
     return {
         "env": [
             {"name": "UWFQ_DRIVER_TOKEN", "valueFrom": token},
             {"name": "UWFQ_POD_IP", "valueFrom": {"fieldRef": {"fieldPath": "status.podIP"}}},
+            {"name": "UWFQ_DRAIN_SECONDS", "value": str(spark.spec.driver.drain_seconds)},
         ],
         "ports": [{"name": name, "containerPort": port} for name, port in objects.PORTS.items()],
         "resources": {"requests": memory, "limits": memory},
-        "startupProbe": _probe("/readyz", period=2, failures=300),
+        "startupProbe": _probe("/readyz", period=2, failures=300) | fatal,
         "readinessProbe": _probe("/readyz", period=5, failures=6),
         # A restart fails every running job, so a long garbage collection must not cause one.
-        "livenessProbe": _probe("/healthz", period=10, failures=6),
+        "livenessProbe": _probe("/healthz", period=10, failures=6) | fatal,
     }
 
 
@@ -108,7 +124,7 @@ def _executor_pod(
     if executors is None:
         return None
     pod = _pod(spark, image, pull_policy, executors.cores)
-    pod |= {"apiVersion": "v1", "kind": "Pod", "metadata": {"labels": {}}}
+    pod |= {"apiVersion": "v1", "kind": "Pod"}
     pod["spec"]["automountServiceAccountToken"] = False
     for key in driver["spec"].keys() & {"imagePullSecrets", "serviceAccountName"}:
         pod["spec"][key] = driver["spec"][key]

@@ -10,11 +10,13 @@ class DriverReason(StrEnum):
     READY = "Ready"
     """The driver takes jobs."""
     EXECUTORS_PENDING = "ExecutorsPending"
-    """The driver takes jobs, but none of the executor pods that it asked for can start."""
+    """The driver takes jobs, but every executor pod that it asks for is refused or cannot start."""
     STARTING = "Starting"
     """The driver pod is on its way up."""
+    PROVING = "Proving"
+    """The driver takes jobs, while trial pods show whether its successor can start."""
     DRAINING = "Draining"
-    """The spec changed. Running jobs finish, and then the driver restarts."""
+    """After a change, an eviction or a request, running jobs finish before the driver restarts."""
     RESTARTING = "Restarting"
     """The old driver pod has to be gone before the new one is made."""
     UNSCHEDULABLE = "Unschedulable"
@@ -29,10 +31,15 @@ class DriverReason(StrEnum):
     """The driver exited; the message has the end of its log."""
     INVALID_POD_TEMPLATE = "InvalidPodTemplate"
     """A `podTemplate` does not make a valid pod."""
+    INVALID_TOKEN = "InvalidToken"
+    """The driver's Secret holds something that cannot be a token."""
     REFUSED = "Refused"
     """The API server refused an object: RBAC, a quota, Pod Security or another policy."""
     NAME_CONFLICT = "NameConflict"
-    """An object that the driver needs exists, and belongs to something else."""
+    """Objects that the driver needs exist, and belong to something else."""
+
+
+Verdict = tuple[DriverReason, str]
 
 
 class Obstacle(Exception):
@@ -56,3 +63,9 @@ class DriverState:
     message: str
     gone: bool
     """Whether it is certain that no driver process runs."""
+    notice: str = ""
+    """What holds up the jobs of a driver that accepts them."""
+    loss: str = ""
+    """How the last driver process ended, if it just has and its pod tells."""
+    overdue: bool = False
+    """Whether a drain has run out of time, so that running attempts are to be given up."""

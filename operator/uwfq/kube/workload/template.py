@@ -22,6 +22,12 @@ _KEYS = {
     "volumeMounts": "mountPath",
     "ports": "containerPort",
 }
+# Fields that we may add to later.
+_SHAPES: dict[str, object] = {
+    "resources.limits": {},
+    "spec.nodeSelector": {},
+    "spec.imagePullSecrets": [],
+}
 
 
 def apply_template(pod: Object, template: Object | None, field: str) -> Object:
@@ -49,6 +55,8 @@ def _name_main_container(template: Object) -> Object:
 
 
 def _merge(ours: Any, theirs: Any, field: str) -> Any:
+    if ours is None:
+        ours = next((empty for end, empty in _SHAPES.items() if field.endswith(end)), None)
     key = _KEYS.get(field.rpartition(".")[2])
     # `env` is also a common label, so the name of a field alone does not make it a list.
     if key and (isinstance(theirs, list) or isinstance(ours, list) or field.endswith("ontainers")):
