@@ -1,11 +1,12 @@
 """User weighted fair queuing as pure logic: no I/O, and no clock of its own."""
 
-from uwfq_core.estimator import Estimate, EstimateSource, Estimator
+from uwfq_core.estimator import Estimate, EstimateSource, Estimator, Reads
 from uwfq_core.factory import make_scheduler
 from uwfq_core.fingerprints import fingerprint
 from uwfq_core.fluid import FluidUJF
-from uwfq_core.partitioning import hints, partitions
+from uwfq_core.partitioning import hints, partitions, task_bytes
 from uwfq_core.policy import Policy
+from uwfq_core.progress import stage_left
 from uwfq_core.scheduler import Scheduler
 from uwfq_core.shadow import Ratio, ShadowUJF, deadline_ratio
 
@@ -16,6 +17,7 @@ __all__ = [
     "FluidUJF",
     "Policy",
     "Ratio",
+    "Reads",
     "Scheduler",
     "ShadowUJF",
     "deadline_ratio",
@@ -23,4 +25,6 @@ __all__ = [
     "hints",
     "make_scheduler",
     "partitions",
+    "stage_left",
+    "task_bytes",
 ]

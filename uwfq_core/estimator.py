@@ -1,16 +1,18 @@
 """Slot time estimates, learned from successful runs."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from statistics import median_low
-from typing import Any
+from typing import Any, NamedTuple
 
 from uwfq_core.saved import digest, label, mapping, number, numbers
 
 FIRST_GUESS = 10.0
-"""Slot seconds, with nothing to go by. Low, because an overrun is corrected while the job runs,
-but a guess that is too high makes it wait."""
+"""Slot seconds, with nothing to go by."""
+FIRST_OPENING = 4.0
+"""What such a job is queued with."""
 LEAST_ESTIMATE = 0.1
 """Below this, slot time is noise and should not decide who goes first."""
 _USERS = 400
@@ -18,6 +20,11 @@ _JOBS = 2500
 _RUNS_OF_JOB = 3
 _RUNS_OF_USER = 9
 _UNDERSTATED = 1.25
+_ALIKE = 1.5
+_TELLING_BYTES = 2**23
+"""Reading less than this is mostly overhead."""
+_FIRST_RATES = (2.0**25, 2.0**26)
+"""Bytes of files and of shuffles in a slot second, with nothing to go by."""
 
 
 class EstimateSource(StrEnum):
@@ -32,6 +39,48 @@ class Estimate:
     source: EstimateSource
     shuffle_share: float | None = None
     """The part of the slot time spent in stages that read a shuffle, once the job has run."""
+    least: float | None = field(default=None, compare=False)
+    most: float | None = field(default=None, compare=False)
+    """How small and how large it may well be, where that is in doubt."""
+    rates: tuple[float, float] = field(default=(0, 0), compare=False)
+    """The bytes of files and of shuffles that it reads in a slot second; 0 if not known."""
+
+    @property
+    def opening(self) -> float:
+        """The size to queue it with. An overrun is soon corrected, but waiting is never undone."""
+        return self.slot_seconds if self.least is None else self.least
+
+
+class Reads(NamedTuple):
+    """The bytes that a run read, as far as Spark's planner knew them."""
+
+    first: float = 0
+    """The files of its first query, which are known before any of its tasks starts."""
+    files: float = 0
+    shuffles: float = 0
+
+
+@dataclass(slots=True)
+class _Runs:
+    """The latest runs of one job, oldest first."""
+
+    shuffle_share: float
+    sizes: list[float]
+    inputs: list[float] = field(default_factory=list)
+    """`Reads.first` of the last so many."""
+    rates: tuple[float, float] = (0, 0)
+
+    def estimate(self, input_bytes: float) -> tuple[float, float]:
+        """The likely and the least size, from the runs whose input was most like this one."""
+        runs = [run for run in zip(self.inputs[::-1], self.sizes[::-1], strict=False) if run[0]]
+        if not input_bytes or not runs:
+            return median_low(self.sizes), min(self.sizes)
+        scaled = [(input_bytes / read, size) for read, size in runs]
+        nearest = min(max(ratio, 1 / ratio) for ratio, _ in scaled) * _ALIKE
+        alike = [(ratio, size) for ratio, size in scaled if max(ratio, 1 / ratio) <= nearest]
+        # A small run is mostly overhead, which does not grow with the input.
+        least = min(size * min(ratio, math.sqrt(ratio)) for ratio, size in alike)
+        return median_low(size * ratio for ratio, size in alike), least
 
 
 @dataclass(slots=True)
@@ -41,8 +90,8 @@ class _History:
     sizes: list[float] = field(default_factory=list)
     ratios: list[float] = field(default_factory=list)
     """Measured over declared slot time."""
-    jobs: dict[str, tuple[float, list[float]]] = field(default_factory=dict)
-    """The shuffle share and sizes for each fingerprint, least recently run first."""
+    jobs: dict[str, _Runs] = field(default_factory=dict)
+    """By fingerprint, least recently run first."""
 
     def correction(self) -> float:
         """The usual ratio, if three in four of at least three declarations were well short."""
@@ -56,6 +105,10 @@ def _short(value: float) -> float:
     return float(f"{max(0.0, number(value)):.4g}")
 
 
+def _rate(read: float, seconds: float) -> float:
+    return _short(read / max(seconds, LEAST_ESTIMATE))
+
+
 class Estimator:
     """Remembers the latest 400 users and 2,500 distinct jobs.
 
@@ -65,21 +118,27 @@ class Estimator:
     def __init__(self) -> None:
         self._users: dict[str, _History] = {}
         self._sizes: list[float] = []
+        self._rates: list[float] = []
+        """Bytes of files for each slot second, in anyone's latest runs that read many."""
         self._job_count = 0
 
-    def estimate(self, user: str, fingerprint: str, declared: float | None) -> Estimate:
-        """The declared size, else that of this user's runs of this job, else a default."""
+    def estimate(
+        self, user: str, fingerprint: str, declared: float | None, input_bytes: float = 0
+    ) -> Estimate:
+        """The declared size, else that of this user's runs of this job, else a default.
+
+        `input_bytes` is the job's `Reads.first`, once that is known.
+        """
         history = self._users.get(label(user)) or _History()
-        share, runs = history.jobs.get(digest(fingerprint), (None, []))
+        runs = history.jobs.get(digest(fingerprint))
+        share, rates = (runs.shuffle_share, runs.rates) if runs else (None, (0, 0))
         if declared is not None:
-            return Estimate(declared * history.correction(), EstimateSource.DECLARED, share)
-        if runs:
-            return Estimate(max(LEAST_ESTIMATE, median_low(runs)), EstimateSource.HISTORY, share)
-        if history.sizes:
-            size = median_low(history.sizes)
-        else:
-            size = min(FIRST_GUESS, median_low(self._sizes or [FIRST_GUESS]))
-        return Estimate(max(LEAST_ESTIMATE, size), EstimateSource.DEFAULT)
+            size = declared * history.correction()
+            return Estimate(size, EstimateSource.DECLARED, share, rates=rates)
+        if runs is None:
+            return self._guess(history.sizes, input_bytes)
+        size, least = (max(LEAST_ESTIMATE, each) for each in runs.estimate(input_bytes))
+        return Estimate(size, EstimateSource.HISTORY, share, least, rates=rates)
 
     def record(
         self,
@@ -88,6 +147,7 @@ class Estimator:
         declared: float | None,
         slot_seconds: float,
         shuffle_seconds: float,
+        reads: Reads | None = None,
     ) -> None:
         """Learns from a successful run. `declared` is what the user wrote, uncorrected."""
         name, job, size = label(user), digest(fingerprint), _short(slot_seconds)
@@ -98,20 +158,34 @@ class Estimator:
             history.ratios = [*history.ratios, _short(size / declared)][-_RUNS_OF_USER:]
         share = min(1.0, _short(shuffle_seconds / slot_seconds)) if size else 0.0
         self._job_count += job not in history.jobs
-        earlier, runs = history.jobs.pop(job, (share, []))
-        history.jobs[job] = (round((earlier + share) / 2, 3), [*runs, size][-_RUNS_OF_JOB:])
+        runs = history.jobs[job] = history.jobs.pop(job, _Runs(share, []))
+        runs.shuffle_share = round((runs.shuffle_share + share) / 2, 3)
+        runs.sizes = [*runs.sizes, size][-_RUNS_OF_JOB:]
+        reads = reads or Reads()
+        if reads.first or runs.inputs:
+            runs.inputs = [*runs.inputs, _short(reads.first)][-_RUNS_OF_JOB:]
+        scanning = slot_seconds - shuffle_seconds
+        runs.rates = _rate(reads.files, scanning), _rate(reads.shuffles, shuffle_seconds)
+        if reads.files >= _TELLING_BYTES and size:
+            self._rates = [*self._rates, _short(reads.files / size)][-_RUNS_OF_USER:]
         self._trim()
 
     def snapshot(self) -> dict[str, Any]:
-        """JSON of at most 400 KB. Users and jobs are in lists, since their order matters."""
+        """JSON of at most 600 KB. Users and jobs are in lists, since their order matters."""
         return {
             "sizes": self._sizes,
+            "rates": self._rates,
             "users": [
                 {
                     "name": name,
                     "sizes": history.sizes,
                     "ratios": history.ratios,
-                    "jobs": [[job, share, *runs] for job, (share, runs) in history.jobs.items()],
+                    "jobs": [[job, r.shuffle_share, *r.sizes] for job, r in history.jobs.items()],
+                    "reads": {
+                        job: [*runs.rates, *runs.inputs]
+                        for job, runs in history.jobs.items()
+                        if runs.inputs or any(runs.rates)
+                    },
                 }
                 for name, history in self._users.items()
             ],
@@ -120,6 +194,7 @@ class Estimator:
     def restore(self, snapshot: Mapping[str, Any]) -> None:
         """Replaces all history. What cannot be read is left out."""
         self._sizes = numbers(snapshot.get("sizes"))[-_RUNS_OF_USER:]
+        self._rates = [rate for rate in numbers(snapshot.get("rates")) if rate][-_RUNS_OF_USER:]
         self._users = {}
         for user in map(mapping, _items(snapshot.get("users"))):
             history = self._users[label(str(user.get("name")))] = _History(
@@ -128,10 +203,32 @@ class Estimator:
             )
             for job in map(_items, _items(user.get("jobs"))):
                 if len(job) > 2:
-                    share, *runs = numbers(job[1:])
-                    history.jobs[str(job[0])] = (min(1.0, share), runs[-_RUNS_OF_JOB:])
+                    share, *sizes = numbers(job[1:])
+                    runs = _Runs(min(1.0, share), sizes[-_RUNS_OF_JOB:])
+                    if len(reads := numbers(mapping(user.get("reads")).get(str(job[0])))) >= 2:
+                        runs.rates, runs.inputs = (reads[0], reads[1]), reads[2:][-_RUNS_OF_JOB:]
+                    history.jobs[str(job[0])] = runs
         self._job_count = sum(len(history.jobs) for history in self._users.values())
         self._trim()
+
+    def _guess(self, sizes: list[float], input_bytes: float) -> Estimate:
+        """For a job never seen before, from its user's other jobs and from anyone's."""
+        if sizes:
+            size, least = median_low(sizes), min(sizes)
+        else:
+            size = min(FIRST_GUESS, median_low(self._sizes or [FIRST_GUESS]))
+            least = min(FIRST_OPENING, size)
+        if input_bytes and self._rates:
+            # A filter may skip most of those bytes, so they put no job behind its user's usual one.
+            least = min(size, input_bytes / max(self._rates))
+            size = input_bytes / median_low(self._rates)
+        return Estimate(
+            max(LEAST_ESTIMATE, size),
+            EstimateSource.DEFAULT,
+            least=max(LEAST_ESTIMATE, least),
+            most=max([size, *sizes, *self._sizes]),
+            rates=(median_low(self._rates or _FIRST_RATES[:1]), _FIRST_RATES[1]),
+        )
 
     def _trim(self) -> None:
         while len(self._users) > _USERS:

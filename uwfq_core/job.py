@@ -7,6 +7,9 @@ from uwfq_core.units import LEAST_WORK
 Rank = tuple[int, ...]
 """Sorts jobs, most urgent first."""
 
+_TOLERANCE = 1.2
+_RELAPSE = 1.5
+
 
 @dataclass(slots=True, eq=False)
 class Job:
@@ -19,7 +22,18 @@ class Job:
     size: int
     """The current estimate of all its slot time."""
     first_size: int
+    """The estimate before its own use corrected it."""
+    guessed: bool = False
+    """Whether nothing was known of its size."""
     used: int = 0
+    counted: int = 0
+    """Under UWFQ, the part of its size that stands ahead of all its user's jobs."""
+    ideal: bool | None = None
+    """Whether it is the paper's job, one stage of known size. None until its tasks have told."""
+    early: bool = False
+    """Under UWFQ, whether it is expected to have stages, like the jobs that were there before."""
+    started: int | None = None
+    """How many jobs had arrived when it first used a core."""
     in_flight: int = 0
     """What its running tasks will still use, whatever the order."""
     entered: int = 0
@@ -37,6 +51,11 @@ class Job:
     def overrun(self) -> int:
         return max(0, self.used - self.size)
 
+    @property
+    def uncounted(self) -> int:
+        """Within its estimate. A little is left, to keep one user's deadlines distinct."""
+        return min(self.used, self.size - LEAST_WORK) - self.counted
+
     def re_estimate(self) -> None:
         """Expects the job to be off by as much again.
 
@@ -44,3 +63,20 @@ class Job:
         back of the queue.
         """
         self.size = self.used + max(LEAST_WORK, self.used - self.first_size)
+
+    def live_size(self, left: int) -> int | None:
+        """A better size, if there is one, now that its present stages need `left` more.
+
+        More stages may follow, so it is expected to be off by half as much again. The first tasks
+        of a stage are often the slowest, so a size that they raised can fall back.
+        """
+        known = self.used + left
+        size = max(self.first_size, known + max(LEAST_WORK, (known - self.first_size) // 2))
+        outgrown = left > _TOLERANCE * self.remaining + LEAST_WORK
+        no_grace = self.guessed and self.overrun > LEAST_WORK
+        return size if outgrown or no_grace or (left and _RELAPSE * size < self.size) else None
+
+    def compare_with_paper(self, left: int) -> None:
+        """The paper's job needs what its estimate says, and all of it in its present stage."""
+        if self.ideal is not False and (left or self.ideal is None):
+            self.ideal = abs(left - self.remaining) <= (_TOLERANCE - 1) * self.size

@@ -4,6 +4,9 @@ import math
 
 from uwfq_core.estimator import Estimate
 
+_GUESSED_WAVES = 8
+_MOST_BYTES = 2**40
+
 
 def partitions(
     slot_seconds: float, advisory_task_seconds: float, cores: int, cap: int = 10_000
@@ -23,11 +26,26 @@ def hints(
 ) -> tuple[int | None, int | None]:
     """Partitions for scan stages and for shuffle stages, each from its own share of the job.
 
-    Until the split has been learned, either kind might be the whole job.
+    Until the split has been learned, either kind might be the whole job. A job of unknown size is
+    taken to be as large as any recent one, up to a few tasks for each core: too many tasks cost a
+    little, while too few hold every core and tell nothing until they end.
     """
-    share = estimate.shuffle_share
+    share, size = estimate.shuffle_share, estimate.slot_seconds
+    if estimate.most is not None:
+        size = max(size, min(estimate.most, _GUESSED_WAVES * cores * advisory_task_seconds))
     scan, shuffle = (1.0, 1.0) if share is None else (1 - share, share)
     return (
-        partitions(estimate.slot_seconds * scan, advisory_task_seconds, cores, cap),
-        partitions(estimate.slot_seconds * shuffle, advisory_task_seconds, cores, cap),
+        partitions(size * scan, advisory_task_seconds, cores, cap),
+        partitions(size * shuffle, advisory_task_seconds, cores, cap),
     )
+
+
+def task_bytes(estimate: Estimate, advisory_task_seconds: float) -> tuple[int | None, int | None]:
+    """The bytes of files, and of a shuffle, that a task reads in the advisory task runtime.
+
+    Where they are known they replace `hints`, since they fit each stage and each size of input.
+    """
+    scan, shuffle = (
+        math.ceil(min(rate * advisory_task_seconds, _MOST_BYTES)) or None for rate in estimate.rates
+    )
+    return scan, shuffle

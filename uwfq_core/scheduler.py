@@ -3,11 +3,12 @@
 import heapq
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from typing import Any
 
 from sortedcontainers import SortedList
 
+from uwfq_core.batch import Batch
 from uwfq_core.clock import VirtualClock
 from uwfq_core.job import Job, Rank
 from uwfq_core.policy import Policy
@@ -21,8 +22,8 @@ class Scheduler(ABC):
     """Orders unfinished jobs. Build one with `make_scheduler`.
 
     `now` is in seconds on any clock; one that lies in the past counts as the latest seen.
-    `observe` and `finish` ignore a job that is not there; `key`, `deadline` and `size` raise
-    KeyError.
+    `observe` and `finish` ignore a job that is not there; `key`, `deadline`, `size` and
+    `revise` raise KeyError.
 
     Virtual time is driven by the work that the cluster does. The paper takes that to be
     cores x elapsed time, and so does a scheduler that is not `metered`. A `metered` one counts
@@ -42,7 +43,8 @@ class Scheduler(ABC):
         self._overcounted = 0
         self._clock = VirtualClock()
         self._jobs: dict[str, Job] = {}
-        self._serials = itertools.count()
+        self._arrivals = 0
+        self._batches: dict[str, Batch] = {}
         self._weights: dict[str, int] = {}
         self._overruns: dict[str, int] = {}
         self._head_of: dict[str, tuple[Rank, Job]] = {}
@@ -83,24 +85,58 @@ class Scheduler(ABC):
                 del self._weights[user]
             self._reweigh(user, units)
 
-    def submit(self, job: str, user: str, slot_seconds: float, now: float) -> None:
-        """Queues a job. Raises ValueError if it is already there."""
-        self.advance(now)
-        self._enter(self._register(job, user, slot_seconds))
+    def set_demand(self, user: str, tasks: float, now: float) -> None:
+        """Says how many cores all the user's jobs could use now; infinity if that is not known.
 
-    def observe(self, job: str, used_slot_seconds: float, now: float, in_flight: float = 0) -> None:
+        Call it again as use is reported, for as long as the user has a job running. UWFQ serves
+        first, and saves nothing up for, a user who wants no more than their share.
+        """
+        self.advance(now)
+
+    def submit(
+        self, job: str, user: str, slot_seconds: float, now: float, *, guessed: bool = False
+    ) -> None:
+        """Queues a job. Raises ValueError if it is already there.
+
+        A `guessed` size has no grace, and is corrected by its user's earlier jobs as they run.
+        """
+        self.advance(now)
+        self._enter(self._register(job, user, slot_seconds, guessed))
+
+    def revise(self, job: str, slot_seconds: float, now: float) -> None:
+        """Replaces a job's estimate, as if it had arrived with this one."""
+        self.advance(now)
+        record = self._jobs[job]
+        record.first_size = max(LEAST_WORK, ticks(slot_seconds))
+        self._resize(record, max(record.first_size, record.used + LEAST_WORK))
+
+    def observe(
+        self,
+        job: str,
+        used_slot_seconds: float,
+        now: float,
+        in_flight: float = 0,
+        left: float | None = None,
+    ) -> None:
         """Takes note of all that a running job has used so far.
 
         Past its estimate and its user's grace, the job is charged what it used and queued again,
         expected to be off by as much again. `in_flight` is the slot time that its running tasks
         have yet to use. No order can change that, so UWFQSlack plans without it.
+
+        `left` is the slot time that its present stages still need, once their first tasks have
+        ended. If that is more than its estimate allows, the job gets a new size at once.
         """
         self.advance(now)
         if (record := self._jobs.get(job)) is None:
             return
-        work = self._use(record, max(record.used, ticks(used_slot_seconds)))
+        work = self._use(record, max(record.used, ticks(used_slot_seconds)), left)
         record.in_flight = ticks(in_flight)
-        if record.overrun > LEAST_WORK and self._out_of_grace(record):
+        if size := record.live_size(ticks(left or 0)):
+            record.ideal = False
+            self._resize(record, size)
+            self._teach(record, size)
+        elif record.overrun > LEAST_WORK and self._out_of_grace(record):
             self._settle(record)
             record.re_estimate()
             self._enter(record)
@@ -113,6 +149,7 @@ class Scheduler(ABC):
             return
         work = self._use(record, max(0, ticks(used_slot_seconds)))
         self._settle(record)
+        self._teach(record, record.used)
         self._meter(work)
 
     def order(self, skip: Skip | None = None) -> Iterator[str]:
@@ -142,9 +179,13 @@ class Scheduler(ABC):
         """Sorts jobs as `order` does. Keys are comparable until the scheduler is next changed."""
         return self._rank(self._jobs[job])
 
+    def narrow(self, user: str) -> bool:
+        """Whether the user is served first for wanting no more than their share."""
+        return False
+
     def deadline(self, job: str) -> float | None:
         """The job's virtual deadline, under a policy that has them."""
-        return self._rank(self._jobs[job])[0] / TICKS
+        return self._rank(self._jobs[job])[-2] / TICKS
 
     def size(self, job: str) -> float:
         """The current estimate of the job's slot seconds."""
@@ -160,6 +201,7 @@ class Scheduler(ABC):
         snapshot: Mapping[str, Any],
         jobs: Iterable[tuple[str, str, float, float]],
         now: float,
+        guessed: Container[str] = (),
     ) -> None:
         """Fills a fresh scheduler with (job, user, slot seconds, used slot seconds), oldest first.
 
@@ -172,26 +214,43 @@ class Scheduler(ABC):
         self._clock.time = ticks(number(snapshot.get("virtualTime")))
         records = []
         for job, user, slot_seconds, used_slot_seconds in jobs:
-            record = self._register(job, user, slot_seconds)
+            record = self._register(job, user, slot_seconds, job in guessed)
             record.used = max(0, ticks(used_slot_seconds))
             if record.used >= record.size:
                 record.re_estimate()
             records.append(record)
         self._load(snapshot, records)
 
-    def _register(self, job: str, user: str, slot_seconds: float) -> Job:
+    def _register(self, job: str, user: str, slot_seconds: float, guessed: bool) -> Job:
         if job in self._jobs:
             raise ValueError(f"job {job!r} is already queued")
         size = max(LEAST_WORK, ticks(slot_seconds))
-        record = self._jobs[job] = Job(job, user, next(self._serials), size, size)
+        record = self._jobs[job] = Job(job, user, self._arrivals, size, size, guessed)
+        record.ideal = False if guessed else None
+        self._arrivals += 1
         return record
 
-    def _use(self, job: Job, used: int) -> int:
+    def _use(self, job: Job, used: int, left: float | None = None) -> int:
         """Records all that a job has used, and returns the change."""
         work, overrun = used - job.used, job.overrun
         job.used = used
         self._add_overrun(job.user, job.overrun - overrun)
+        if used and job.started is None:
+            job.started = self._arrivals
+        if left is not None:
+            job.compare_with_paper(ticks(left))
         return work
+
+    def _teach(self, job: Job, size: int) -> None:
+        """Lets the user's waiting jobs learn from this one's size."""
+        if job.user not in self._head_of:
+            self._batches.pop(job.user, None)
+        elif job.guessed:
+            batch = self._batches.setdefault(job.user, Batch())
+            batch.note(job, size)
+            for waiting, guess in batch.corrections(self._queue(job.user)):
+                waiting.first_size = guess
+                self._resize(waiting, guess)
 
     def _meter(self, work: int) -> None:
         """A final figure can be below an earlier one. The clock cannot go back, so it waits."""
@@ -230,6 +289,12 @@ class Scheduler(ABC):
     def _serve(self, work: int) -> None:
         self._clock.serve(work)
 
+    def _resize(self, job: Job, size: int) -> None:
+        """Gives a queued job another size, which is above its use."""
+        self._settle(job)
+        job.size = size
+        self._enter(job)
+
     def _reweigh(self, user: str, weight: int) -> None:  # noqa: B027 (most policies have no weights)
         """Applies a new weight to a user's queued jobs."""
 
@@ -258,4 +323,4 @@ class Scheduler(ABC):
 
     @abstractmethod
     def _rank(self, job: Job) -> Rank:
-        """Unique to the job. Starts with its virtual deadline, if it has one."""
+        """Unique to the job. Ends with its virtual deadline, if it has one, and its serial."""

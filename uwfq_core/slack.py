@@ -90,6 +90,22 @@ class SlackScheduler(UWFQScheduler):
     def key(self, job: str) -> Rank:
         return (self._planned().get(job, HEAD), *super().key(job))
 
+    def set_demand(self, user: str, tasks: float, now: float) -> None:
+        was_narrow = self.narrow(user)
+        super().set_demand(user, tasks, now)
+        if self.narrow(user) != was_narrow:
+            self._plan = None
+
+    def _use(self, job: Job, used: int, left: float | None = None) -> int:
+        work = super()._use(job, used, left)
+        if work and job.ideal is False:
+            self._plan = None
+        return work
+
+    def _resize(self, job: Job, size: int) -> None:
+        super()._resize(job, size)
+        self._plan = None
+
     def _enter(self, job: Job) -> None:
         super()._enter(job)
         self._plan = None
@@ -111,13 +127,14 @@ class SlackScheduler(UWFQScheduler):
             due = self._work_until([self._fluid_end(job) for job in head])
             sizes = [max(0, job.remaining - job.in_flight) for job in head]
             order = smith(list(zip(sizes, due, strict=True)))
+            order.sort(key=lambda index: not self.narrow(head[index].user))
             self._plan = {head[index].id: rank for rank, index in enumerate(order)}
         return self._plan
 
     def _fluid_end(self, job: Job) -> int:
         account = cast(_ProjectedAccount, self._accounts[job.user])
         account.catch_up(self._clock.time)
-        return account.fluid_end(job)
+        return account.fluid_end(job) - account.head_start(job)
 
     def _work_until(self, times: list[int]) -> list[int]:
         """The work that the cluster does from now until each of these virtual times.

@@ -84,6 +84,17 @@ class SumTree:
         self.total -= value
         return value
 
+    def add(self, key: Key, change: int) -> None:
+        """Changes the value of a key that is there."""
+        self.total += change
+        node = self._root
+        while True:
+            at = bisect_left(node.keys, key)
+            node.sums[at] += change
+            if not node.children:
+                return
+            node = node.children[at]
+
     def first(self) -> Key:
         node = self._root
         while node.children:

@@ -1,15 +1,25 @@
-"""User weighted fair queuing: the earliest virtual deadline goes first."""
+"""User weighted fair queuing: the earliest virtual deadline goes first.
+
+The paper's job can use every core, and its size is known. Four rules keep other jobs fair:
+
+- Work counts against all of its user's deadlines at once, unless the paper's job did it in turn.
+- A *narrow* user, whose jobs want no more than their share, goes first and saves nothing up.
+- A user's sole job gets its turn sooner, since it cannot make full use of it.
+- The clock hands out just the work that was done: what one user is not given goes to the others.
+"""
 
 import heapq
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 from uwfq_core.account import Account
+from uwfq_core.demand import Demands
 from uwfq_core.job import Job, Rank
 from uwfq_core.saved import digest, label, mapping, number
 from uwfq_core.scheduler import Scheduler
-from uwfq_core.units import TICKS, UNIT_WEIGHT, ticks
+from uwfq_core.units import LEAST_WORK, TICKS, UNIT_WEIGHT, ticks
 
 _SAVED_USERS = 1500
 _SAVED_PLACES = 2000
@@ -24,6 +34,33 @@ class UWFQScheduler(Scheduler):
     def _accounts(self) -> dict[str, Account]:
         return {}
 
+    @cached_property
+    def _demands(self) -> Demands:
+        return Demands()
+
+    @cached_property
+    def _unlike_paper(self) -> set[Job]:
+        """The unfinished jobs that have turned out not to be the paper's."""
+        return set()
+
+    def set_demand(self, user: str, tasks: float, now: float) -> None:
+        self.advance(now)
+        if (account := self._accounts.get(user)) is None or not account.queue:
+            return
+        narrow = self._demands.fits(user, tasks, account.weight, self._cores)
+        narrow = narrow and not all(job.ideal for job in account.queue)
+        if not narrow and not account.narrow:
+            return
+        if narrow and not account.queue[0].ideal:
+            self._unlike_paper.add(account.queue[0])
+        unused = account.forfeit(self._clock.time)
+        account.set_narrow(tasks if narrow else None, self._clock.time)
+        self._changed(user)
+        self._meter(unused)
+
+    def narrow(self, user: str) -> bool:
+        return user in self._accounts and self._accounts[user].narrow
+
     def _account(self, user: str) -> Account:
         if user not in self._accounts:
             weight = self._weights.get(user, UNIT_WEIGHT)
@@ -37,12 +74,44 @@ class UWFQScheduler(Scheduler):
         return self._accounts[user]
 
     def _enter(self, job: Job) -> None:
+        job.early = job.guessed or bool(self._unlike_paper)
         self._account(job.user).enter(job, self._clock.time)
         self._changed(job.user)
 
     def _leave(self, job: Job) -> None:
-        self._accounts[job.user].leave(job, self._clock.time)
-        self._changed(job.user)
+        self._unlike_paper.discard(job)
+        with self._correcting(job.user) as account:
+            account.leave(job, self._clock.time)
+
+    def _resize(self, job: Job, size: int) -> None:
+        self._add_overrun(job.user, -job.overrun)
+        with self._correcting(job.user) as account:
+            account.resize(job, size, self._clock.time)
+
+    @contextmanager
+    def _correcting(self, user: str) -> Iterator[Account]:
+        """Squares the clock with a corrected size.
+
+        It gave the others all that a user ran past their end, and now waits for as long. What it
+        gave a departing user in vain is theirs.
+        """
+        account = self._accounts[user]
+        before = account.lag(self._clock.time)
+        yield account
+        change = account.lag(self._clock.time) - before
+        if self.metered and abs(change) > LEAST_WORK and (change > 0 or not account.queue):
+            self._overcounted += change
+        self._changed(user)
+
+    def _use(self, job: Job, used: int, left: float | None = None) -> int:
+        work = super()._use(job, used, left)
+        account = self._accounts[job.user]
+        account.use(work)
+        if job.ideal is False:
+            self._unlike_paper.add(job)
+        if self.metered and account.count_at_once(job, work):
+            self._changed(job.user)
+        return work
 
     def _reweigh(self, user: str, weight: int) -> None:
         if user in self._accounts:
@@ -52,6 +121,10 @@ class UWFQScheduler(Scheduler):
     def _changed(self, user: str) -> None:
         account = self._accounts[user]
         self._clock.place(user, account.end, account.weight)
+        if account.narrow:
+            self._demands.set(user, tasks=account.tasks)
+        else:
+            self._demands.set(user, weight=account.weight if account.queue else 0)
         self._rehead(user)
         if not account.queue and user not in self._clock:
             del self._accounts[user]
@@ -68,7 +141,8 @@ class UWFQScheduler(Scheduler):
         return iter(self._accounts[user].queue)
 
     def _rank(self, job: Job) -> Rank:
-        return (self._accounts[job.user].deadline(job), job.serial)
+        account = self._accounts[job.user]
+        return (not account.narrow, account.deadline(job) - account.head_start(job), job.serial)
 
     def _save(self) -> dict[str, Any]:
         """The largest debts and credits, and the places of the first jobs in each queue."""

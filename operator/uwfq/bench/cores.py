@@ -1,49 +1,82 @@
 """The model of Spark's task scheduler: which job gets a free core."""
 
 import heapq
-from collections.abc import Mapping
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
 
-from uwfq_core import Scheduler
+from uwfq.bench.model import Stage
+from uwfq_core import Estimate, EstimateSource, Scheduler, stage_left
+
+_REPORT_SECONDS = 0.1
 
 
 @dataclass(slots=True, eq=False)
 class ModelJob:
-    """A job of equal tasks. It is partitioned when it first gets a core."""
+    """A job, and its present stage of equal tasks."""
 
     index: int
     user: str
     size: float
-    estimate: float
-    tasks: int = 0
+    stages: list[Stage]
+    """Those that have not begun, the next one last."""
+    exact: bool
+    """Whether it is the paper's job: one stage for all cores, and its size known."""
     task_seconds: float = 0
-    pending: int = 1
+    pending: int = 0
     running: int = 0
-    banked: float = 0
-    """Slot time of the tasks that ended, less the start times of those that run."""
+    starts: float = 0
+    """The sum of the start times of the running tasks."""
+    ended_seconds: float = 0
+    timed: bool = False
+    """Whether a task of this stage has ended, so that Spark knows how long they take."""
+
+    @property
+    def finished(self) -> bool:
+        return not (self.running or self.pending or self.stages)
 
     def used(self, now: float) -> float:
-        return min(self.size, self.banked + self.running * now)
+        return min(self.size, self.ended_seconds + self.running * now - self.starts)
+
+    def left(self, now: float, waiting: int) -> float:
+        """What the running tasks, and so many waiting ones, still need."""
+        ages = [now - self.starts / self.running] * self.running if self.running else []
+        return stage_left(self.task_seconds, waiting, ages)
 
 
-class Cores(Protocol):
+class Cores(ABC):
     """Is told of every change, after it is made to the job."""
 
     one_at_a_time: bool
-    """Whether a launch can change who is next, other than by being the job's last."""
+    """Whether a launch can change who is next, other than by being the stage's last."""
 
-    def arrive(self, job: ModelJob, now: float) -> None: ...
-    def pick(self, now: float) -> ModelJob | None: ...
+    def advance(self, now: float) -> None:  # noqa: B027 (fair pools keep no time)
+        """Comes before the changes of that moment."""
+
+    def arrive(self, job: ModelJob, estimate: Estimate, now: float) -> None:  # noqa: B027
+        """The job is submitted, and has no tasks yet."""
+
+    @abstractmethod
+    def offer(self, job: ModelJob) -> None:
+        """The tasks of the job's next stage are waiting."""
+
+    @abstractmethod
+    def pick(self) -> ModelJob | None: ...
+
+    @abstractmethod
     def launched(self, job: ModelJob, tasks: int) -> None: ...
+
+    @abstractmethod
     def released(self, job: ModelJob, tasks: int, now: float) -> None: ...
 
 
-class RankedCores:
+class RankedCores(Cores):
     """The first job in the scheduler's order that has a task waiting.
 
-    The dispatcher reports use several times a second. Here that is done only where it can
-    matter: at arrivals and completions, and when the next job is past its estimate.
+    Like the dispatcher, it reports several times a second, and so a core that comes free is given
+    out before the scheduler hears of it. While all jobs are exact, only arrivals and completions
+    can change the order, and it reports only then.
     """
 
     one_at_a_time = False
@@ -51,48 +84,68 @@ class RankedCores:
     def __init__(self, scheduler: Scheduler) -> None:
         self._scheduler = scheduler
         self._jobs: dict[str, ModelJob] = {}
+        self._inexact = 0
+        self._was_inexact = False
+        self._of_user: dict[str, dict[ModelJob, None]] = {}
         self._unreported: dict[ModelJob, None] = {}
+        self._reported = -math.inf
         self._next: ModelJob | None = None
 
-    def arrive(self, job: ModelJob, now: float) -> None:
+    def advance(self, now: float) -> None:
+        if self._inexact and now >= self._reported + _REPORT_SECONDS:
+            self._report(now)
+
+    def arrive(self, job: ModelJob, estimate: Estimate, now: float) -> None:
         self._report(now)
         self._jobs[str(job.index)] = job
-        self._scheduler.submit(str(job.index), job.user, job.estimate, now)
+        self._inexact += not job.exact
+        self._of_user.setdefault(job.user, {})[job] = None
+        guessed = estimate.source is EstimateSource.DEFAULT
+        self._scheduler.submit(str(job.index), job.user, estimate.opening, now, guessed=guessed)
 
-    def pick(self, now: float) -> ModelJob | None:
-        job = self._next
-        if job is None or not job.pending:
-            job = self._first()
-        if job and job.estimate < job.size and job.used(now) > job.estimate:
-            self._report(now)
-            job = self._first()
-        self._next = job
-        return job
+    def offer(self, job: ModelJob) -> None:
+        self._next = None
+
+    def pick(self) -> ModelJob | None:
+        if self._next is None or not self._next.pending:
+            jobs = map(self._jobs.__getitem__, self._scheduler.order())
+            self._next = next((job for job in jobs if job.pending), None)
+        return self._next
 
     def launched(self, job: ModelJob, tasks: int) -> None:
         self._unreported[job] = None
 
     def released(self, job: ModelJob, tasks: int, now: float) -> None:
-        if not job.running and not job.pending:
+        if job.finished:
             self._unreported.pop(job, None)
             del self._jobs[str(job.index)]
+            del self._of_user[job.user][job]
+            if not self._of_user[job.user]:
+                del self._of_user[job.user]
+            self._inexact -= not job.exact
             self._scheduler.finish(str(job.index), job.size, now)
             self._report(now)
 
-    def _first(self) -> ModelJob | None:
-        jobs = map(self._jobs.__getitem__, self._scheduler.order())
-        return next((job for job in jobs if job.pending), None)
-
     def _report(self, now: float) -> None:
         for job in self._unreported:
-            used, launched = job.used(now), (job.tasks - job.pending) * job.task_seconds
-            self._scheduler.observe(str(job.index), used, now, launched - used)
-            job.estimate = self._scheduler.size(str(job.index))
+            left = job.left(now, job.pending) if job.timed else None
+            self._scheduler.observe(str(job.index), job.used(now), now, job.left(now, 0), left)
         self._unreported = {job: None for job in self._unreported if job.running}
-        self._next = None
+        if self._inexact or self._was_inexact:
+            for user, jobs in self._of_user.items():
+                self._scheduler.set_demand(user, self._demand(jobs), now)
+        self._reported, self._next, self._was_inexact = now, None, bool(self._inexact)
+
+    def _demand(self, jobs: Iterable[ModelJob]) -> int:
+        """Counts no further than the cores."""
+        tasks = 0
+        for job in jobs:
+            if (tasks := tasks + job.running + job.pending) >= self._scheduler.cores:
+                break
+        return tasks
 
 
-class FairCores:
+class FairCores(Cores):
     """The job with the fewest running tasks, and of those the oldest.
 
     The heap keeps outdated entries until they surface.
@@ -105,11 +158,11 @@ class FairCores:
         self.waiting: dict[int, ModelJob] = {}
         self.running = 0
 
-    def arrive(self, job: ModelJob, now: float) -> None:
+    def offer(self, job: ModelJob) -> None:
         self.waiting[job.index] = job
         heapq.heappush(self._heap, (0, job.index))
 
-    def pick(self, now: float) -> ModelJob | None:
+    def pick(self) -> ModelJob | None:
         while self._heap:
             running, index = self._heap[0]
             if (job := self.waiting.get(index)) and job.running == running:
@@ -132,7 +185,7 @@ class FairCores:
             self._heap = sorted((job.running, job.index) for job in self.waiting.values())
 
 
-class UserFairCores:
+class UserFairCores(Cores):
     """The user with the fewest running tasks for their weight, ties by name; then `FairCores`."""
 
     one_at_a_time = True
@@ -142,17 +195,17 @@ class UserFairCores:
         self._heap: list[tuple[float, str, int]] = []
         self._pools: dict[str, FairCores] = {}
 
-    def arrive(self, job: ModelJob, now: float) -> None:
+    def offer(self, job: ModelJob) -> None:
         if job.user not in self._pools:
             self._pools[job.user] = FairCores()
-        self._pools[job.user].arrive(job, now)
+        self._pools[job.user].offer(job)
         self._push(job.user)
 
-    def pick(self, now: float) -> ModelJob | None:
+    def pick(self) -> ModelJob | None:
         while self._heap:
             _, user, running = self._heap[0]
             if (pool := self._pools[user]).running == running and pool.waiting:
-                return pool.pick(now)
+                return pool.pick()
             heapq.heappop(self._heap)
         return None
 

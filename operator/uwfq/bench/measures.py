@@ -1,6 +1,5 @@
 """The paper's metrics, for all jobs of a replay and for each user's."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from statistics import fmean
@@ -124,7 +123,6 @@ def _result(
     job: TraceJob, finish: float, tasks: int, fair: float, fluid: float, cores: int
 ) -> JobResult:
     response = finish - job.arrival
-    alone = math.ceil(tasks / cores) * job.size / tasks
-    slowdown = max(response, 0.001) / max(alone, 0.001)
+    slowdown = max(response, 0.001) / max(job.alone(tasks, cores), 0.001)
     ratio = deadline_ratio(response, fair - job.arrival)
     return JobResult(job, finish, response, slowdown, ratio * (abs(ratio) > _NOISE), fluid, tasks)

@@ -1,13 +1,22 @@
 """What goes into a replay and what comes out. Times are in trace seconds."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 from uwfq_core import Policy
 
 MOST_SECONDS = 1e11
 _BINS = 400
+
+
+class Stage(NamedTuple):
+    gap: float
+    """How long the job has no tasks before it."""
+    tasks: int
+    task_seconds: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +29,13 @@ class TraceJob:
     declared: float | None
     """None leaves the estimate to the estimator."""
     fingerprint: str = ""
+    stages: tuple[Stage, ...] = ()
+    """Without any, it is one stage that is split as its partition hint says."""
+
+    def alone(self, tasks: int, cores: int) -> float:
+        """Its response time on an idle cluster, in this many tasks if it has no stages."""
+        stages = self.stages or [Stage(0, tasks, self.size / tasks)]
+        return sum(s.gap + math.ceil(s.tasks / cores) * s.task_seconds for s in stages)
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,6 +45,10 @@ class Trace:
     """By arrival."""
     left_out: int = 0
     """UserJobs that had not finished, or never ran."""
+
+    def undeclared(self) -> Self:
+        """The same jobs, with all sizes left to the estimator."""
+        return replace(self, jobs=[replace(job, declared=None) for job in self.jobs])
 
 
 @dataclass(frozen=True, slots=True)

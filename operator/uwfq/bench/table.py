@@ -8,9 +8,13 @@ from collections.abc import Iterator
 from uwfq.api.errors import InputError
 from uwfq.bench.decimals import NumberStyle
 from uwfq.bench.model import MOST_SECONDS, TraceJob
+from uwfq.bench.stages import read_stages
 
 REQUIRED = ("job", "user", "arrival_seconds", "slot_seconds")
 ESTIMATE = "estimate_seconds"
+STAGES = "stages"
+QUERY = "query"
+_KNOWN = (*REQUIRED, ESTIMATE, STAGES, QUERY)
 _NUMERIC = (*REQUIRED[2:], ESTIMATE)
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
@@ -40,7 +44,7 @@ def read_table(text: str, source: str) -> list[TraceJob]:
 def _column(cell: str) -> str:
     """`Arrival Seconds` and `arrivalSeconds` are `arrival_seconds`."""
     letters = re.sub(r"[\W_]", "", cell.lower())
-    return next((name for name in (*REQUIRED, ESTIMATE) if name.replace("_", "") == letters), cell)
+    return next((name for name in _KNOWN if name.replace("_", "") == letters), cell)
 
 
 def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
@@ -54,14 +58,14 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
     index, delimiter, header = max(candidates, key=lambda c: len(set(REQUIRED) & set(c[2])))
     if not set(REQUIRED) & set(header):
         raise ValueError(f"no header row with the columns {', '.join(REQUIRED)}")
-    others = {cell.lower(): cell for cell in header if cell not in (*REQUIRED, ESTIMATE)}
-    for name in (*REQUIRED, ESTIMATE):
+    others = {cell.lower(): cell for cell in header if cell not in _KNOWN}
+    for name in _KNOWN:
         if header.count(name) > 1:
             raise ValueError(f"line {index + 1}: the column {name} is there twice")
-        # A misspelt estimate column would otherwise pass for perfect estimates.
+        # A misspelt optional column would otherwise pass for perfect estimates, or one stage.
         close = difflib.get_close_matches(name, others, 1, 0.6 if name in REQUIRED else 0.8)
         close = close or [cell for cell in others if name == ESTIMATE and "estimat" in cell]
-        if name not in header and (close or name in REQUIRED):
+        if name not in header and name != QUERY and (close or name in REQUIRED):
             hint = f"; is {others[close[0]]!r} meant to be it?" if close else ""
             raise ValueError(f"line {index + 1}: no column {name}{hint}")
     return index, delimiter, header
@@ -110,4 +114,12 @@ def _job(line: int, row: dict[str, str], style: NumberStyle) -> TraceJob:
             raise ValueError(f"line {line}: {column} is empty")
     size = seconds("slot_seconds")
     declared = size if row.get(ESTIMATE, "").lower() in _NO_VALUE else seconds(ESTIMATE)
-    return TraceJob(row["job"], row["user"], seconds("arrival_seconds"), size, declared)
+    try:
+        stages = () if row.get(STAGES, "").lower() in _NO_VALUE else read_stages(row[STAGES], size)
+    except ValueError as error:
+        raise ValueError(f"line {line}: {STAGES}: {error}") from error
+    repeats = row.get(QUERY, "").lower() not in _NO_VALUE
+    query = f"query {row[QUERY]}" if repeats else f"job {row['job']}"
+    return TraceJob(
+        row["job"], row["user"], seconds("arrival_seconds"), size, declared, query, stages
+    )

@@ -43,9 +43,10 @@ def describe(comparison: Comparison) -> str:
     tasks = f"tasks of {setup.task_seconds:g} s" if setup.task_seconds else "no partitioning"
     weights = "".join(f", {user} at weight {w:g}" for user, w in setup.weights.items())
     users = len(comparison.results[0].users)
+    learned = ", learned sizes" * all(job.declared is None for job in comparison.trace.jobs)
     return (
         f"{_count(jobs, 'job')} of {_count(users, 'user')} on {_count(setup.cores, 'core')},"
-        f" {tasks}{weights}, {comparison.engine}"
+        f" {tasks}{learned}{weights}, {comparison.engine}"
     )
 
 

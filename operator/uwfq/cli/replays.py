@@ -65,6 +65,8 @@ def replay_options(command: Callable[..., None]) -> Callable[..., None]:
                help=f"{flags}, or all. To compare, repeat it or separate by commas."),
         option("--task-seconds", type=Finite(0, 86400), default=1,
                help="The advisory task runtime. With 0, a job has one task for each core."),
+        option("--estimates", type=click.Choice(["declared", "learned"]), default="declared",
+               help="With learned, no size is declared, and a job is new unless its query repeats."),
         option("--grace-seconds", type=Finite(0, 86400), default=2,
                help="How long a user's jobs may outrun their estimates, on all cores."),
         option("--weight", "weights", metavar="USER=WEIGHT", multiple=True, callback=_weights,
@@ -88,6 +90,7 @@ class Request:
     weights: dict[str, float]
     output: str
     report: Path | None
+    estimates: str = "declared"
 
     def load(self) -> tuple[Trace, Setup]:
         """Reads the trace, and finds all that is wrong before the long part starts."""
@@ -105,6 +108,8 @@ class Request:
             raise InputError(f"--report: {self.report.parent} is not a folder that can be written")
         if self.report and self.report.resolve() == Path(self.trace).resolve():
             raise InputError(f"--report: {self.report} is the trace, which would be overwritten")
+        if self.estimates == "learned":
+            trace = trace.undeclared()
         return trace, Setup(self.cores, self.task_seconds, self.grace_seconds, self.weights)
 
     def show(self, comparison: "Comparison") -> None:

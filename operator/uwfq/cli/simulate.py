@@ -14,7 +14,8 @@ def simulate(**options: Any) -> None:
     """Run TRACE on a task-level model of a cluster, with the production scheduler.
 
     TRACE is a CSV file with the columns job, user, arrival_seconds, slot_seconds and, optionally,
-    estimate_seconds; or the output of `kubectl get userjobs -A -o json`; or - for standard input.
+    estimate_seconds, stages and query; or the output of `kubectl get userjobs -A -o json`; or - for
+    standard input.
     """
     from uwfq.bench import simulator
     from uwfq.bench.measures import compare
