@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from tests.driver.client import Client, python, sql
-from tests.rig.spark import sleeping_sql, task_launches
+from tests.rig.spark import CORES, sleeping_sql, task_launches
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +48,80 @@ def test_the_jobs_own_settings_beat_hints(client, table):
     query = f"SELECT text, sum(id) FROM {table} GROUP BY text"
     job = sql(query, scan_partitions=40, shuffle_partitions=40, spark_conf=own)
     assert widest_stages(client, job) == pytest.approx([6, 3], rel=0.2)
+
+
+def test_bytes_for_each_task_fit_each_scan(client, table, tmp_path):
+    client.succeed(sql(f"INSERT OVERWRITE DIRECTORY '{tmp_path}' USING parquet SELECT 1L AS id"))
+    query = (
+        f"SELECT /*+ MERGE(a) */ count(text) FROM {table} a JOIN parquet.`{tmp_path}` USING (id)"
+    )
+    job = sql(query, scan_bytes=200_000, scan_partitions=500, shuffle_bytes=100_000)
+    state = client.succeed(job)
+    stages = Counter((t.reads_shuffle, t.stage_id) for t in task_launches(client.driver, job.id))
+    scans = sorted(tasks for (after_shuffle, _), tasks in stages.items() if not after_shuffle)
+    assert scans == [1, pytest.approx(state.input_bytes / 200_000, rel=0.25)]
+    assert state.shuffle_bytes > 0
+
+
+def test_only_the_partitions_that_a_query_reads_count_as_its_input(client, tmp_path):
+    rows = "SELECT id, id % 10 AS day FROM range(0, 1000, 1, 1)"
+    client.succeed(python(f"spark.sql('{rows}').write.partitionBy('day').parquet('{tmp_path}/t')"))
+    query = f"SELECT sum(id) FROM parquet.`{tmp_path}/t` WHERE id >= 0 AND day < "
+    read = [client.succeed(sql(query + days)).input_bytes for days in ("1", "10")]
+    sizes = [file.stat().st_size for file in sorted(tmp_path.glob("t/*/*.parquet"))]
+    assert read == [sizes[0], sum(sizes)]
+
+
+HINTED = {"scan_partitions": 23, "shuffle_partitions": 23}
+
+
+@pytest.mark.parametrize(
+    ("query", "why"),
+    [
+        ("SELECT sum(id) FROM range(9999) WHERE rand(42) < 0.1", "rand"),
+        ("SELECT (SELECT sum(id) FROM TABLE TABLESAMPLE (9 PERCENT) REPEATABLE (1))", "Sample"),
+        ("SELECT max(n) FROM (SELECT monotonically_increasing_id() AS n FROM TABLE)", "increasing"),
+        ("SELECT sum(1D / (id + 1)) FROM TABLE", "floating-point"),
+        ("SELECT hash(collect_list(id)) FROM TABLE", "collect_list"),
+        ("SELECT text, count(*) FROM TABLE GROUP BY text LIMIT 3", "limits rows"),
+        ("SELECT id FROM TABLE WHERE id % 9000 = 0", "order of their partitions"),
+    ],
+)
+def test_what_depends_on_partitions_gets_no_hints(client, table, query, why):
+    query = query.replace("FROM TABLE", f"FROM {table}")
+    plain, hinted = client.succeed(sql(query)), client.succeed(sql(query, **HINTED))
+    assert (hinted.result, hinted.completed_tasks) == (plain.result, plain.completed_tasks)
+    assert why in hinted.unhinted
+    assert not plain.unhinted
+
+
+def test_a_script_sees_no_trace_of_hints(client, table, tmp_path):
+    script = f"""
+        import os, sys
+        numbers = spark.range(1000).selectExpr("id * 2 AS id")
+        assert len(numbers.collect()) == 1000
+        cached = spark.table("{table}").cache()
+        cached.count()
+        numbers.write.parquet(path := "{tmp_path}/" + sys.argv[1])
+        print(
+            numbers.rdd.getNumPartitions(),
+            numbers.localCheckpoint().rdd.getNumPartitions(),
+            cached.rdd.getNumPartitions(),
+            [part.count() for part in numbers.randomSplit([1.0, 1.0], 7)],
+            len(os.listdir(path)),
+            sorted(key for key, _ in spark.sql("SET").collect() if "artition" in key),
+        )
+    """
+    plain = client.succeed(python(script, args=["plain"]))
+    hinted = client.succeed(python(script, args=["hinted"], **HINTED))
+    assert hinted.log_tail == plain.log_tail
+    assert hinted.completed_tasks == plain.completed_tasks + 23 - CORES, "collect() had no hint"
+
+
+def test_a_stage_tells_what_it_has_left(client):
+    job = client.start(sql(sleeping_sql(400, 0.2)))
+    state = client.until(job, lambda state: state.completed_tasks >= 12)
+    assert state.left_seconds >= 0.2 * state.pending_tasks > 0
 
 
 @pytest.mark.parametrize(("source", "hint"), [("range(3000)", 30), ("range(0, 3000, 1, 30)", None)])

@@ -83,6 +83,34 @@ def test_a_new_order_turns_running_jobs_around(client):
     assert ids == list(range(ids[0], ids[0] + 16))
 
 
+def test_waiting_broadcasts_hold_up_no_urgent_one(client):
+    blocker = hold_cores(client)
+    joins = " UNION ALL ".join(
+        f"SELECT /*+ BROADCAST(b) */ a.id FROM range(0, 1, 1, 1) a JOIN range(0, {rows}, 1, 1) b"
+        " USING (id)"
+        for rows in range(2, 132)
+    )
+    last = client.start(sql(joins, spark_conf={"spark.sql.codegen.wholeStage": "false"}))
+    client.until(last, lambda state: state.pending_tasks >= 128)
+    urgent = sql(joins.partition(" UNION")[0])
+    queue_up(client, urgent, order=[urgent, blocker, last])
+    assert client.states[urgent.id].pending_tasks == 1
+
+
+def test_later_jobs_leave_cores_to_a_barrier_stage(client):
+    # Its tasks end at different times, so two cores are never free by chance.
+    uneven = "java_method('java.lang.Thread', 'sleep', 100L + id % 7 * 37) = 'x'"
+    later = client.start(sql(f"SELECT count(*) FROM range(0, 5000, 1, 5000) WHERE {uneven}"))
+    client.until(later, lambda state: state.completed_tasks)
+    gang = python(
+        f"spark.sparkContext.range(9, numSlices={CORES}).barrier().mapPartitions(iter).sum()"
+    )
+    client.start(gang, order=[gang, later])
+    client.succeed(gang)
+    done = client.states[later.id].completed_tasks
+    client.until(later, lambda state: state.completed_tasks > done + CORES)
+
+
 def test_a_preference_for_cached_blocks_does_not_give_cores_away(client):
     other = client.start(sql(sleeping_sql(2000, 0.1)))
     job = python(

@@ -48,9 +48,13 @@ class Attempt(Record):
     spark_conf: dict[str, str] = Field(default_factory=dict)
     result_rows: int = 20
     scan_partitions: int | None = None
-    """Tasks wanted for a stage that reads input; None leaves Spark's settings alone."""
+    """Tasks wanted for a query's scans together; None leaves Spark's settings alone."""
     shuffle_partitions: int | None = None
     """Tasks wanted for a stage that reads a shuffle."""
+    scan_bytes: int | None = None
+    """Bytes of files wanted for one task. Where it is given, it replaces `scan_partitions`."""
+    shuffle_bytes: int | None = None
+    """Bytes of a shuffle wanted for one task, likewise."""
     sharing: Sharing = Sharing.RANKED
     weight: float = 1
     """The user's weight, for `USER_FAIR`."""
@@ -107,6 +111,16 @@ class AttemptState(Record):
     """Core time used so far: running, failed and killed tasks included."""
     shuffle_seconds: float = 0
     """The part of `slot_seconds` spent in stages that read a shuffle; final with `outcome`."""
+    left_seconds: float | None = None
+    """Core time that its present stages still need, once a task of one has ended."""
+    input_bytes: int = 0
+    """The size of the files that its first query planned to read."""
+    file_bytes: int = 0
+    """The same of all its queries so far."""
+    shuffle_bytes: int = 0
+    """What its tasks have read of shuffles."""
+    unhinted: str = ""
+    """Why a query of it kept Spark's own partitions."""
     running_tasks: int = 0
     pending_tasks: int = 0
     """Tasks that could start now, given a core."""

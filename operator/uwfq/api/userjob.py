@@ -205,9 +205,9 @@ class UserJobStatus(Record):
     progress: Progress | None = None
     """While running: task counts."""
     estimated_slot_seconds: float | None = None
-    """The size that the job was scheduled with, in core-seconds."""
+    """The job's expected size in core-seconds. While it runs, this follows what its tasks show."""
     estimate_source: str | None = None
-    """Where that size came from: Declared, History or Default."""
+    """Where that size came from: Declared, History, Default or, while it runs, Observed."""
     slot_seconds: float | None = None
     """Core-seconds that the latest attempt used, as measured by Spark."""
     virtual_deadline: float | None = None
@@ -216,6 +216,8 @@ class UserJobStatus(Record):
     """The partition hint given for scans."""
     shuffle_partitions: int | None = None
     """The partition hint given for shuffles."""
+    partition_note: str | None = None
+    """Why a query of the job kept Spark's own partitions, whatever the hints."""
     result: Result | None = None
     """The first rows of the last statement."""
     log_tail: str | None = None

@@ -1,25 +1,29 @@
 """A trace through the real dispatcher and driver, on real Spark.
 
 Tasks sleep instead of computing, so that a small machine can stand in for many cores. A job is
-one SQL stage, which Spark splits as the dispatcher's partition hint says.
+one SQL stage, which Spark splits as the dispatcher's partition hint says, or a statement for each
+of the trace's stages.
 """
 
 import asyncio
-import re
 import time
+from collections.abc import Iterable
 from typing import Self
 
 from uwfq.api.base import Metadata, parse_time
 from uwfq.api.limits import PARTITIONS
 from uwfq.api.sharedspark import Scheduling, UserSettings
 from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobSpec
-from uwfq.bench.model import Replay, Setup, Timeline, Trace, TraceJob
+from uwfq.bench.model import Replay, Setup, Stage, Timeline, Trace, TraceJob
 from uwfq.bench.simulator import Progress
 from uwfq.dispatch.local import LocalQueue
 from uwfq.driver.embedded import EmbeddedDriver
 from uwfq_core import Policy, partitions
+from uwfq_core.saved import digest
 
 _NAP_SECONDS = 0.05
+_PLANNING_SECONDS = 0.05
+_SLEEP = "'java.lang.Thread', 'sleep'"
 _SAMPLE_SECONDS = 0.05
 _MOST_RUNNING_JOBS = 10_000
 
@@ -64,9 +68,29 @@ def sleeping_sql(slot_seconds: float, tasks: int, label: str = "") -> str:
     """
     rows = tasks * max(1, int(slot_seconds / tasks / _NAP_SECONDS))
     nap = f"{slot_seconds * 1000 / rows:.6f}D"
-    sleep = f"java_method('java.lang.Thread', 'sleep', floor((id + 1) * {nap}) - floor(id * {nap}))"
-    column = "job_" + re.sub(r"\W", "", label, flags=re.ASCII)
-    return f"SELECT id AS {column} FROM range({rows}) WHERE {sleep} = 'awake'"
+    sleep = f"java_method({_SLEEP}, floor((id + 1) * {nap}) - floor(id * {nap}))"
+    return f"SELECT id AS {_column(label)} FROM range({rows}) WHERE {sleep} = 'awake'"
+
+
+def staged_sql(stages: Iterable[Stage], speed: float, label: str = "") -> str:
+    """A statement for each stage, whose tasks no hint changes.
+
+    Planning a statement is a gap of its own, so only what a gap has beyond that is slept, by a
+    statement that the driver evaluates without a task.
+    """
+    statements = []
+    for gap, tasks, seconds in stages:
+        if (pause := round((gap / speed - _PLANNING_SECONDS) * 1000)) > 0:
+            statements.append(f"SELECT java_method({_SLEEP}, {pause}L) FROM VALUES (0)")
+        sleep = f"java_method({_SLEEP}, {round(seconds / speed * 1000)}L + id * 0)"
+        rows = f"range(0, {tasks}, 1, {tasks})"
+        statements.append(f"SELECT id AS {_column(label)} FROM {rows} WHERE {sleep} = 'awake'")
+    return ";\n".join(statements)
+
+
+def _column(label: str) -> str:
+    """A name by which the estimator tells jobs apart, as it ignores their numbers."""
+    return f"job_{digest(label)}"
 
 
 class _Run:
@@ -118,8 +142,12 @@ class _Run:
     def _user_job(self, index: int, job: TraceJob) -> UserJob:
         setup, declared = self._setup, job.declared
         hint = partitions(declared or job.size, setup.task_seconds, setup.cores, PARTITIONS)
+        if job.stages:
+            sql = staged_sql(job.stages, self._speed, job.fingerprint)
+        else:
+            sql = sleeping_sql(job.size / self._speed, hint or setup.cores, job.fingerprint)
         spec = UserJobSpec(
-            sql=sleeping_sql(job.size / self._speed, hint or setup.cores, job.fingerprint),
+            sql=sql,
             user=self._aliases[job.user],
             estimated_slot_seconds=(
                 None if declared is None else min(max(declared / self._speed, 1e-6), 1e9)
@@ -151,5 +179,6 @@ class _Run:
             if not status or status.phase != Phase.SUCCEEDED or not status.completion_time:
                 raise ReplayFailed(f"job {source.name!r} failed: {status and status.message}")
             finishes.append(self._trace_time(parse_time(status.completion_time)))
-            tasks.append(status.partitions or self._setup.cores)
+            staged = sum(stage.tasks for stage in source.stages)
+            tasks.append(staged or status.partitions or self._setup.cores)
         return Replay(self._policy, finishes, tasks, self._timeline)

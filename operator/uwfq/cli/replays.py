@@ -66,7 +66,7 @@ def replay_options(command: Callable[..., None]) -> Callable[..., None]:
         option("--task-seconds", type=Finite(0, 86400), default=1,
                help="The advisory task runtime. With 0, a job has one task for each core."),
         option("--estimates", type=click.Choice(["declared", "learned"]), default="declared",
-               help="With learned, no size is declared, and a job is new unless its query repeats."),
+               help="With learned, none is declared, and a job is new unless its query repeats."),
         option("--grace-seconds", type=Finite(0, 86400), default=2,
                help="How long a user's jobs may outrun their estimates, on all cores."),
         option("--weight", "weights", metavar="USER=WEIGHT", multiple=True, callback=_weights,

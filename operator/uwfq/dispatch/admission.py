@@ -6,8 +6,9 @@ every core and one more waiting for each. The second wave hides the time that a 
 plan. Running jobs behind it do not count, and neither does a job that has no tasks.
 """
 
+import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from uwfq.dispatch.queue import Entry, Queue
 from uwfq.dispatch.run import Run
@@ -18,6 +19,22 @@ SECONDS_PER_EXPECTED_TASK = 0.25
 FEWEST_EXPECTED_TASKS = 0.5
 # maxRunningJobs may be passed, by this factor, for jobs that other users' jobs would lock out.
 OVERDRAFT = 2
+
+
+def report_demands(queue: Queue, runs: Iterable[Run], now: float) -> None:
+    """Tells the scheduler how many cores each user with a running job could use.
+
+    A job that waits for its turn may want any number. One that waits for its own user's limit
+    can use none.
+    """
+    tasks: dict[str, float] = {}
+    for run in runs:
+        tasks[run.entry.user] = tasks.get(run.entry.user, 0) + run.demand(now)
+    for user, wanted in tasks.items():
+        account = queue.accounts[user]
+        limit = queue.settings(user).max_running_jobs or queue.scheduling.max_running_jobs
+        waits = account.queued_jobs and account.running_jobs < limit
+        queue.scheduler.set_demand(user, math.inf if waits else wanted, now)
 
 
 def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, float]]:

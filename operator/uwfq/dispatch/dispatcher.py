@@ -17,16 +17,16 @@ from uwfq.api.base import format_time
 from uwfq.api.protocol import Attempt, AttemptState, Changes, Outcome, Sharing
 from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
-from uwfq.dispatch.admission import admit
+from uwfq.dispatch.admission import admit, report_demands
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.link import Outbox
 from uwfq.dispatch.observer import Observer
 from uwfq.dispatch.outlook import Outlook
-from uwfq.dispatch.queue import Entry, Queue, State
+from uwfq.dispatch.queue import OBSERVED, Entry, Queue, State
 from uwfq.dispatch.run import Run
 from uwfq.dispatch.strays import Strays
-from uwfq_core import Policy, hints
+from uwfq_core import Policy, Reads, hints, task_bytes
 
 logger = logging.getLogger(__name__)
 
@@ -92,6 +92,7 @@ class Dispatcher:
     def cycle(self, now: float) -> None:
         """One round of scheduling."""
         self.queue.scheduler.advance(now)
+        report_demands(self.queue, self.runs.values(), now)
         ranked = self._ranked()
         if not self.problem and (admitted := list(admit(self.queue, ranked, now))):
             for entry, expected_tasks in admitted:
@@ -222,10 +223,9 @@ class Dispatcher:
 
     def _begin(self, entry: Entry, expected_tasks: float, now: float) -> None:
         job, status = entry.job, entry.job.status
-        advisory = job.spec.advisory_task_seconds
         status.partitions, status.shuffle_partitions = hints(
             self.queue.show_estimate(entry),
-            self.queue.scheduling.advisory_task_seconds if advisory is None else advisory,
+            self._task_seconds(job),
             self.queue.cores or self.planned_cores,
             limits.PARTITIONS,
         )
@@ -233,13 +233,19 @@ class Dispatcher:
         status.attempt_id, status.driver_boot_id = uuid.uuid4().hex, self.outbox.boot_id
         status.start_time = format_time(now)
         status.slot_seconds = status.duration = status.log_tail = status.log_bytes = None
+        status.partition_note = None
         self.queue.start(entry, now)
         self._track(entry, now).expected_tasks = expected_tasks
         self._owner.move(job, (Event.START, Reason.RUNNING, self.describe(job, started=True)))
         self._owner.publish(job, urgent=True)
 
+    def _task_seconds(self, job: Job) -> float:
+        own = job.spec.advisory_task_seconds
+        return self.queue.scheduling.advisory_task_seconds if own is None else own
+
     def _track(self, entry: Entry, now: float) -> Run:
         job, spec, status = entry.job, entry.job.spec, entry.job.status
+        scan_bytes, shuffle_bytes = task_bytes(self.queue.estimate(entry), self._task_seconds(job))
         attempt = Attempt(
             id=status.attempt_id or job.uid,
             name=job.key,
@@ -253,6 +259,8 @@ class Dispatcher:
             result_rows=spec.result_rows,
             scan_partitions=status.partitions,
             shuffle_partitions=status.shuffle_partitions,
+            scan_bytes=scan_bytes,
+            shuffle_bytes=shuffle_bytes,
             sharing=_SHARING.get(self.queue.scheduling.policy, Sharing.RANKED),
             weight=self.queue.settings(entry.user).weight,
         )
@@ -267,18 +275,26 @@ class Dispatcher:
         account.running_tasks += state.running_tasks - run.state.running_tasks
         account.pending_tasks += state.pending_tasks - run.state.pending_tasks
         run.state = state
-        self.queue.observe(entry, state.slot_seconds, state.running_tasks, now)
+        if state.input_bytes and not entry.input_bytes:
+            self.queue.planned(entry, state.input_bytes, now)
+        left = None if state.outcome else state.left_seconds
+        self.queue.observe(entry, state.slot_seconds, state.running_tasks, now, left)
         run.show(now)
         if state.outcome:
             self._end(run, now)
+        else:
+            self.queue.show_live_size(entry)
 
     def _end(self, run: Run, now: float) -> None:
         entry, job, state = run.entry, run.entry.job, run.state
         del self.runs[job.uid], self._attempts[state.id]
         succeeded = state.outcome is Outcome.SUCCEEDED
+        if job.status.estimate_source == OBSERVED:
+            self.queue.show_estimate(entry)  # beside the real size, a forecast says more
         if succeeded:
+            reads = Reads(state.input_bytes, state.file_bytes, state.shuffle_bytes)
             sizes = (entry.declared, state.slot_seconds, state.shuffle_seconds)
-            self.queue.estimator.record(entry.user, entry.fingerprint, *sizes)
+            self.queue.estimator.record(entry.user, entry.fingerprint, *sizes, reads)
         entry.used = state.slot_seconds
         self._leave(entry, succeeded)
         if job.deleted:

@@ -66,20 +66,22 @@ class Outlook:
         """Gives every job its position and finish. Returns those whose stored ones are off."""
         queue = self._queue
         predictable = queue.cores > 0 and not queue.scheduling.policy.native
-        estimates: dict[tuple[str, str, float | None], Estimate] = {}
+        estimates: dict[tuple[object, ...], Estimate] = {}
         running: list[Job] = []
         waiting: list[Job] = []
         position, work = 0, 0.0
         for uid in queue.scheduler.order():
             entry = queue.entries[uid]
-            job, kind = entry.job, (entry.user, entry.fingerprint, entry.declared)
+            job, kind = (
+                entry.job,
+                (entry.user, entry.fingerprint, entry.declared, entry.input_bytes),
+            )
             if kind not in estimates:
                 estimates[kind] = queue.estimate(entry)
-            size = estimates[kind].slot_seconds
-            if entry.used > size:
-                size = queue.scheduler.size(uid)
-            work += max(size - entry.used, 0)
-            job.finish_estimate = now + min(work / queue.cores, 1e9) if predictable else None
+            until = work + queue.live_size(entry, estimates[kind]) - entry.used
+            if not queue.scheduler.narrow(entry.user):  # who is first, but holds nobody up
+                work = until
+            job.finish_estimate = now + min(until / queue.cores, 1e9) if predictable else None
             due = now - job.published >= _least_age(entry, estimates[kind])
             if entry.running:
                 moved = _progress(job) != self._shown.get(uid)

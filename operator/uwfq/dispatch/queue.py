@@ -7,7 +7,10 @@ from uwfq.api.base import format_time
 from uwfq.api.sharedspark import Scheduling, UserSettings
 from uwfq.dispatch.accounts import Accounts, certain
 from uwfq.dispatch.job import Job
-from uwfq_core import Estimate, Estimator, Scheduler, make_scheduler
+from uwfq_core import Estimate, EstimateSource, Estimator, Scheduler, make_scheduler
+
+OBSERVED = "Observed"
+"""The source of a size that the job's own tasks have shown."""
 
 State = dict[str, Any]
 _DEFAULTS = UserSettings(name="default")
@@ -26,6 +29,11 @@ class Entry:
     used: float = 0
     booked: float = 0
     """The part of `used` that is on the user's account."""
+    guessed: bool = False
+    input_bytes: int = 0
+    """What its first query will read, once that is planned."""
+    left: float = 0
+    """What its present stages still need."""
 
 
 class Queue:
@@ -68,11 +76,21 @@ class Queue:
 
     def estimate(self, entry: Entry) -> Estimate:
         """The job's size by today's history, which may know more than when it joined."""
-        return self.estimator.estimate(entry.user, entry.fingerprint, entry.declared)
+        kind = entry.user, entry.fingerprint, entry.declared
+        return self.estimator.estimate(*kind, entry.input_bytes)
+
+    def live_size(self, entry: Entry, estimate: Estimate) -> float:
+        """The estimate, until the job's own tasks show that it is larger."""
+        if entry.used + entry.left <= estimate.slot_seconds:
+            return estimate.slot_seconds
+        if entry.left:
+            return entry.used + entry.left
+        return max(entry.used, self.scheduler.size(entry.job.uid))
 
     def add(self, job: Job, now: float) -> Entry:
         entry = self._enter(job, job.user, now)
-        self.scheduler.submit(job.uid, entry.user, entry.size, now)
+        opening = self.estimate(entry).opening
+        self.scheduler.submit(job.uid, entry.user, opening, now, guessed=entry.guessed)
         # Distinct times let a restarted operator rebuild the order of arrival.
         self._last_arrival = max(now, self._last_arrival + 2e-6)
         job.status.queued_time = format_time(self._last_arrival)
@@ -84,14 +102,25 @@ class Queue:
         self.accounts[entry.user].queued_slot_seconds -= entry.size
         self.accounts.count(entry.user, now, queued=-1, running=1)
 
-    def observe(self, entry: Entry, used: float, running_tasks: int, now: float) -> None:
+    def planned(self, entry: Entry, input_bytes: int, now: float) -> None:
+        """Sizes a job by what it will read, before its tasks can tell."""
+        entry.input_bytes = input_bytes
+        estimate = self.show_estimate(entry)
+        # Little input does not undo what a guessed job has learned from its user's others.
+        larger = estimate.opening > self.scheduler.size(entry.job.uid)
+        if estimate.source is EstimateSource.HISTORY or (entry.declared is None and larger):
+            self.scheduler.revise(entry.job.uid, estimate.opening, now)
+
+    def observe(
+        self, entry: Entry, used: float, running_tasks: int, now: float, left: float | None = None
+    ) -> None:
         if (sure := certain(used, running_tasks)) > entry.booked:
             self.accounts.use(entry.user, sure - entry.booked, now)
             entry.booked = sure
-        if used > entry.used:
-            entry.used = used
+        if used > entry.used or (left or 0) != entry.left:
+            entry.used, entry.left = max(used, entry.used), left or 0
             in_flight = running_tasks * self.scheduling.advisory_task_seconds / 2
-            self.scheduler.observe(entry.job.uid, used, now, in_flight)
+            self.scheduler.observe(entry.job.uid, used, now, in_flight, left)
 
     def remove(self, entry: Entry, used: float, now: float) -> None:
         """Takes a job out, and charges its user what it used."""
@@ -132,6 +161,7 @@ class Queue:
             entry.size = status.estimated_slot_seconds
         else:
             entry.size = self.show_estimate(entry).slot_seconds
+        entry.guessed = status.estimate_source == EstimateSource.DEFAULT
         self.entries[job.uid] = entry
         self.accounts.count(user, now, queued=1)
         self.accounts[user].queued_slot_seconds += entry.size
@@ -144,9 +174,19 @@ class Queue:
         entry.job.status.estimate_source = estimate.source.value
         return estimate
 
+    def show_live_size(self, entry: Entry) -> None:
+        """Puts into a running job's status what its tasks have shown, if that is more."""
+        status = entry.job.status
+        known = entry.used + entry.left
+        if known > (status.estimated_slot_seconds or 0) or status.estimate_source == OBSERVED:
+            estimate = self.show_estimate(entry)
+            if (size := self.live_size(entry, estimate)) > estimate.slot_seconds:
+                status.estimated_slot_seconds, status.estimate_source = round(size, 3), OBSERVED
+
     def _restore_order(self, state: State, now: float) -> None:
         jobs = [(uid, e.user, e.size, e.used) for uid, e in self.entries.items()]
-        self.scheduler.restore(state, jobs, now)
+        guessed = {uid for uid, entry in self.entries.items() if entry.guessed}
+        self.scheduler.restore(state, jobs, now, guessed)
 
     def _new_scheduler(self, now: float) -> Scheduler:
         scheduling = self.scheduling

@@ -11,6 +11,7 @@ from uwfq.dispatch.queue import Entry
 
 # A job plans before it has tasks. For this long it is taken to need the cores that it will.
 PLANNING_SECONDS = 0.5
+_NOTE_CHARACTERS = 200
 
 
 @dataclass(eq=False, slots=True)
@@ -48,6 +49,11 @@ class Run:
         state, status = self.state, self.entry.job.status
         status.slot_seconds = round(state.slot_seconds, 3)
         status.result = state.result
+        if state.unhinted:
+            why = state.unhinted[:_NOTE_CHARACTERS]
+            status.partition_note = (
+                f"a query got no partition hints, so its tasks may be long: {why}"
+            )
         status.log_tail, status.log_bytes = state.log_tail or None, state.log_bytes or None
         if state.outcome:
             status.progress = None

@@ -54,10 +54,6 @@ class Application:
             cause = " ".join(java_message(error).split())
             self.stop()
             raise InputError(f"Spark did not start: {cause}") from None
-        # It would warn, for every job, that a setting which the hints need is deprecated.
-        self.jvm.static("org.apache.logging.log4j.core.config.Configurator", "setLevel")(
-            "org.apache.spark.sql.internal.SQLConf", "ERROR"
-        )
         self.version: str = self.context.version()
         url = self.context.uiWebUrl()
         self.ui_url: str | None = url.get() if url.isDefined() else None

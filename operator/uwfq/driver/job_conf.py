@@ -4,7 +4,6 @@ from py4j.protocol import Py4JJavaError
 
 from uwfq.api.protocol import Attempt
 from uwfq.api.reasons import Reason
-from uwfq.driver.hints import Hints
 from uwfq.driver.job import JobFailed
 from uwfq.driver.jvm import Java, java_message
 
@@ -33,7 +32,7 @@ class JobConf:
     """Applies attempts' settings, given the application's."""
 
     def __init__(self, application_conf: Java) -> None:
-        self._hints = Hints(application_conf)
+        pass
 
     def apply(self, conf: Java, attempt: Attempt) -> None:
         """Sets them on a session's `RuntimeConfig`, or fails the job, naming the key."""
@@ -42,7 +41,7 @@ class JobConf:
                 raise _refusal(key, "uwfq decides how a job is scheduled")
             if key.startswith(_APPLICATION):
                 raise _refusal(key)
-        for key, value in (self._hints.settings(attempt) | attempt.spark_conf).items():
+        for key, value in attempt.spark_conf.items():
             try:
                 # A session passes its settings to Hadoop as they are, prefix and all.
                 conf.set(key.removeprefix(_HADOOP), value)

@@ -4,10 +4,13 @@ import logging
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from uwfq.driver.application import Application
+from uwfq.driver.barriers import holders
 from uwfq.driver.internals.events import Event, Events
+from uwfq.driver.internals.planner import PLAN_PROPERTY
 from uwfq.driver.internals.sessions import ACCOUNT_PROPERTY
 from uwfq.driver.jvm import CALL_ERRORS
 from uwfq.driver.ledger import Ledger
@@ -26,8 +29,17 @@ class Meter:
     """Accounts by tag. Work under a tag that is stopped, or no longer open, is cancelled."""
 
     def __init__(
-        self, application: Application, ledger: Ledger, scratch: Path, on_lost: Callable[[], None]
+        self,
+        application: Application,
+        ledger: Ledger,
+        scratch: Path,
+        on_lost: Callable[[], None],
+        hold_behind: Callable[[set[str]], None] = lambda attempt_ids: None,
     ) -> None:
+        """`hold_behind` is told which attempts wait to start a barrier stage, as that changes."""
+        self._hold_behind = hold_behind
+        self._holding: set[str] = set()
+        self._has_barriers = False
         self._context = application.context
         self._ledger = ledger
         self._on_lost = on_lost
@@ -72,8 +84,15 @@ class Meter:
     def figures(self, account: Account) -> dict[str, object]:
         """The account as fields of an `AttemptState`."""
         with self._changed:
+            now = time.time()
+            left = account.left_seconds(now)
             return {
-                "slot_seconds": round(account.slot_seconds(time.time()), 3),
+                "slot_seconds": round(account.slot_seconds(now), 3),
+                "left_seconds": None if left is None else round(left, 3),
+                "input_bytes": account.input_bytes,
+                "file_bytes": account.file_bytes,
+                "shuffle_bytes": account.shuffle_bytes,
+                "unhinted": account.unhinted,
                 "shuffle_seconds": round(account.shuffle_seconds, 3),
                 "running_tasks": account.running_tasks,
                 "pending_tasks": account.pending_tasks,
@@ -102,10 +121,13 @@ class Meter:
             log.warning("could not act on %s: %s", kind, type(error).__name__)
 
     def _submit(self, event: Event) -> None:
-        tag = (event["properties"] or {}).get(ACCOUNT_PROPERTY)
+        properties = event["properties"] or {}
+        tag = properties.get(ACCOUNT_PROPERTY, "")
         with self._changed:
-            if account := self._accounts.get(tag or ""):
-                self._usage.submit(account, event["stageInfo"])
+            if account := self._accounts.get(tag):
+                self._usage.submit(account, event["stageInfo"], time.time())
+                account.note_plan(tag, properties.get(PLAN_PROPERTY, ""))
+                self._has_barriers |= any(stage.barrier for stage in account.stages.values())
                 self._touch(account)
             unwanted = account is None or tag in self._stopped
         if tag and unwanted:
@@ -150,3 +172,17 @@ class Meter:
                     if account in self._attempt_ids
                 }
             self._ledger.update(updates)
+            if self._has_barriers:
+                self._watch_barriers()
+
+    def _watch_barriers(self) -> None:
+        with self._changed:
+            accounts = self._accounts.values()
+            waiting = holders(accounts, self._ledger.cores, time.time())
+            holding = {self._attempt_ids[account] for account in waiting}
+            self._has_barriers = any(s.barrier for a in accounts for s in a.stages.values())
+        if holding != self._holding:
+            self._holding = holding
+            with suppress(*CALL_ERRORS):
+                self._hold_behind(holding)
+                self._backend.reviveOffers()

@@ -71,7 +71,7 @@ class Runner:
         try:
             self._seats = Seats(application)
             self._seats.sessions.new_family().clear()
-            self._meter = Meter(application, ledger, scratch, on_lost)
+            self._meter = Meter(application, ledger, scratch, on_lost, self._hold_behind)
         except (Py4JError, LookupError) as error:
             cause = java_message(error) if isinstance(error, Py4JJavaError) else str(error)
             raise InputError(
@@ -137,6 +137,10 @@ class Runner:
         run = self._runs[attempt.id] = Run(attempt, job, self._meter.open(job.seat.tag, attempt.id))
         return run
 
+    def _hold_behind(self, attempt_ids: set[str]) -> None:
+        runs = self._runs.copy()
+        self._seats.pools.hold_behind({runs[i].job.seat.pool for i in attempt_ids if i in runs})
+
     def _stop(self, run: Run, ending: Fields) -> None:
         with run.lock:
             if run.stopped_as or run.returned:
@@ -162,6 +166,7 @@ class Runner:
 
         ending: Fields
         try:
+            self._seats.planner.open(run.job.seat.tag, attempt)
             result = run.job.run(attempt, self._ledger.cores, on_log)
             # Also when a stop came too late: the job's writes are done, and must not be repeated.
             ending = {"outcome": Outcome.SUCCEEDED, "result": result}
@@ -188,6 +193,7 @@ class Runner:
             quiet = quiet or self._meter.settle(tag, _LINGER_SECONDS)
         finally:
             self._meter.close(tag)
+            self._seats.planner.close(tag)
         if seat.family:
             seat.family.clear()
         context = self._application.context

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from uwfq.api.protocol import Attempt
 from uwfq.driver.application import Application
+from uwfq.driver.internals.planner import Planner
 from uwfq.driver.internals.pools import Pool, Pools
 from uwfq.driver.internals.sessions import (
     ACCOUNT_PROPERTY,
@@ -19,6 +20,7 @@ from uwfq.driver.internals.sessions import (
     Family,
     Sessions,
 )
+from uwfq.driver.internals.threads import lift_thread_limits
 from uwfq.driver.jvm import Java
 
 QUARANTINE_SECONDS = 30
@@ -46,6 +48,8 @@ class Seats:
         self._context = application.context
         self.pools = Pools(application.jvm, application.context)
         self.sessions = Sessions(application.jvm, application.context)
+        self.planner = Planner(application.jvm, application.context)
+        lift_thread_limits(application.jvm)
         self._lock = threading.Lock()
         self._free: list[Seat] = []
         self._resting: deque[tuple[float, Seat]] = deque()
@@ -77,5 +81,6 @@ class Seats:
         self._context.setLocalProperty(TAGS_PROPERTY, seat.tag)
         self._context.setLocalProperty(ACCOUNT_PROPERTY, seat.tag)
         session = seat.family.new_session()
+        self.planner.watch(session)
         self.sessions.activate(session)
         return session

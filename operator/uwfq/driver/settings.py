@@ -69,7 +69,6 @@ def default_conf(settings: Settings, heap: int, warehouse: Path | None) -> dict[
     conf = {
         "spark.locality.wait": "0",
         "spark.sql.broadcastTimeout": "-1",
-        "spark.sql.subquery.maxThreadThreshold": "128",
         "spark.sql.artifact.isolation.enabled": "false",
         "spark.driver.maxResultSize": str(heap // 4),
         "spark.cleaner.periodicGC.interval": "5min",

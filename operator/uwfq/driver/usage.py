@@ -1,9 +1,15 @@
 """What each attempt uses, added up from Spark's events. Pure logic; the caller holds the lock."""
 
+from collections import deque
 from dataclasses import dataclass, field
+from statistics import median_low
 from typing import Any
 
+from uwfq_core import stage_left
+
 _NOT_PERSISTED = "StorageLevel(1 replicas)"
+
+_TIMED_TASKS = 9
 
 StageKey = tuple[int, int]
 
@@ -15,6 +21,10 @@ class Stage:
     account: "Account"
     tasks: int
     reads_shuffle: bool
+    barrier: bool = False
+    submitted: float = 0
+    task_seconds: deque[float] = field(default_factory=lambda: deque(maxlen=_TIMED_TASKS))
+    """Of the latest tasks only, since the first ones also wait for code to be compiled."""
     done: set[int] = field(default_factory=set)
     running: dict[int, tuple[int, float]] = field(default_factory=dict)
     """Task id -> its index and launch time."""
@@ -26,6 +36,9 @@ class Stage:
         started = {index for index, _ in self.running.values() if index not in self.done}
         return 0 if self.ended else max(self.tasks - len(self.done) - len(started), 0)
 
+    def ages(self, now: float) -> list[float]:
+        return [max(now - launched, 0) for _, launched in self.running.values()]
+
 
 @dataclass(eq=False)
 class Account:
@@ -36,6 +49,11 @@ class Account:
     ended_seconds: float = 0
     shuffle_seconds: float = 0
     completed_tasks: int = 0
+    input_bytes: int = 0
+    file_bytes: int = 0
+    shuffle_bytes: int = 0
+    unhinted: str = ""
+    latest_plan: int = 0
     persisted_rdds: set[int] = field(default_factory=set)
 
     @property
@@ -48,8 +66,26 @@ class Account:
 
     def slot_seconds(self, now: float) -> float:
         """Spark's run time of the ended tasks, and the age of the running ones."""
-        launches = (at for stage in self.stages.values() for _, at in stage.running.values())
-        return self.ended_seconds + sum(max(now - at, 0) for at in launches)
+        return self.ended_seconds + sum(sum(stage.ages(now)) for stage in self.stages.values())
+
+    def left_seconds(self, now: float) -> float | None:
+        """What the stages still need of which a task has ended; None without such a stage."""
+        left = [
+            stage_left(median_low(stage.task_seconds), stage.pending, stage.ages(now))
+            for stage in self.stages.values()
+            if stage.task_seconds and not stage.ended
+        ]
+        return sum(left) if left else None
+
+    def note_plan(self, tag: str, plan: str) -> None:
+        """Takes a stage's `PLAN_PROPERTY`, which a thread may have kept from an earlier job."""
+        match plan.split(" ", 3):
+            case [owner, number, size, objection] if owner == tag and (number + size).isdecimal():
+                if int(number) > self.latest_plan:
+                    self.latest_plan = int(number)
+                    self.input_bytes = self.input_bytes or int(size)
+                    self.file_bytes += int(size)
+                    self.unhinted = self.unhinted or objection
 
 
 class Usage:
@@ -58,9 +94,10 @@ class Usage:
     def __init__(self) -> None:
         self._stages: dict[StageKey, Stage] = {}
 
-    def submit(self, account: Account, info: dict[str, Any]) -> None:
+    def submit(self, account: Account, info: dict[str, Any], now: float = 0) -> None:
         key = info["stageId"], info["attemptId"]
-        stage = Stage(account, info["numTasks"], reads_shuffle=bool(info["parentIds"]))
+        barrier = any(rdd.get("isBarrier") for rdd in info["rddInfos"])
+        stage = Stage(account, info["numTasks"], bool(info["parentIds"]), barrier, now)
         self._stages[key] = account.stages[key] = stage
         account.persisted_rdds.update(
             rdd["id"] for rdd in info["rddInfos"] if rdd["storageLevel"] != _NOT_PERSISTED
@@ -105,6 +142,9 @@ def _end_task(stage: Stage, task: dict[str, Any], metrics: dict[str, Any] | None
     account.ended_seconds += seconds
     if stage.reads_shuffle:
         account.shuffle_seconds += seconds
+        read = (metrics or {}).get("shuffleReadMetrics", {})
+        account.shuffle_bytes += sum(counter["_sum"] for counter in read.values())
     if not task["failed"] and not task["killed"]:
         stage.done.add(task["index"])
+        stage.task_seconds.append(seconds)
         account.completed_tasks += 1

@@ -84,6 +84,7 @@ def _state(job: UserJob, now: float) -> Iterator[Fact]:
     if status.estimated_slot_seconds is not None:
         size = f"{status.estimated_slot_seconds:.1f} estimated ({status.estimate_source})"
         yield "Slot seconds", f"{status.slot_seconds or 0:.1f} used, {size}"
+    yield "Partitions", status.partition_note or ""
     yield "Ran for", status.duration or ""
     if (status.attempts or 0) > 1:
         yield "Attempts", str(status.attempts)

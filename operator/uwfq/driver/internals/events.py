@@ -35,8 +35,9 @@ _EVENTS = {
 _FIELDS = {f"{_SCHEDULER}.SparkListener{event}": fields for event, fields in _EVENTS.items()} | {
     f"{_SCHEDULER}.StageInfo": {"stageId", "attemptId", "numTasks", "parentIds", "rddInfos"},
     f"{_SCHEDULER}.TaskInfo": {"taskId", "index", "launchTime", "finishTime", "failed", "killed"},
-    "org.apache.spark.storage.RDDInfo": {"id", "storageLevel"},
-    "org.apache.spark.executor.TaskMetrics": {"_executorRunTime"},
+    "org.apache.spark.storage.RDDInfo": {"id", "storageLevel", "isBarrier"},
+    "org.apache.spark.executor.TaskMetrics": {"_executorRunTime", "shuffleReadMetrics"},
+    "org.apache.spark.executor.ShuffleReadMetrics": {"_localBytesRead", "_remoteBytesRead"},
     "org.apache.spark.util.LongAccumulator": {"_sum"},
 }
 

@@ -56,6 +56,8 @@ class Pools:
         self._line_up = self._pool("uwfq-line-up", self._fifo)
         self._ranked.queue.add(self._line_up.java)
         self._order: list[Pool] = []
+        self._ranking: list[Pool] = []
+        self._holding: set[Pool] = set()
         self._parents: dict[Pool, Pool] = {}
         self._holders: dict[Pool, Pool] = {}
         self._arrivals = itertools.count()
@@ -92,17 +94,14 @@ class Pools:
     def rank(self, order: list[Pool]) -> None:
         """Serves the open ranked pools among these in this order, from the next free core on."""
         with self._lock:
-            order = [pool for pool in order if self._parents.get(pool) is self._ranked]
-            kept = len(self._order)
-            if order[:kept] == self._order:
-                self._append(self._line_up, order[kept:])
-            else:
-                line_up = self._pool(self._line_up.name, self._fifo)
-                self._append(line_up, order)
-                self._ranked.queue.add(line_up.java)
-                self._ranked.queue.remove(self._line_up.java)
-                self._line_up = line_up
-            self._order = order
+            self._ranking = order
+            self._serve()
+
+    def hold_behind(self, pools: set[Pool]) -> None:
+        """Offers no core to a ranked pool behind one of these, until the next such call."""
+        with self._lock:
+            self._holding = pools
+            self._serve()
 
     def close(self, pool: Pool) -> None:
         """No task of this pool starts from now on, not even of a job submitted later."""
@@ -125,6 +124,21 @@ class Pools:
         """Waits out an offer of cores that began before the last change."""
         # Any method that takes the scheduler's lock would do.
         self._scheduler.isExecutorAlive("")
+
+    def _serve(self) -> None:
+        order = [pool for pool in self._ranking if self._parents.get(pool) is self._ranked]
+        if held := [index for index, pool in enumerate(order) if pool in self._holding]:
+            del order[held[0] + 1 :]
+        kept = len(self._order)
+        if order[:kept] == self._order:
+            self._append(self._line_up, order[kept:])
+        else:
+            line_up = self._pool(self._line_up.name, self._fifo)
+            self._append(line_up, order)
+            self._ranked.queue.add(line_up.java)
+            self._ranked.queue.remove(self._line_up.java)
+            self._line_up = line_up
+        self._order = order
 
     def _user_pool(self, attempt: Attempt) -> Pool:
         # A pool's weight is a whole number and final, so a new weight makes a new pool.

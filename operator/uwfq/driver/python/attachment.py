@@ -25,6 +25,7 @@ from uwfq.driver.python.messages import (
     Attach,
     Script,
 )
+from uwfq.driver.python.unhinted import separate_plans
 
 
 class Attachment:
@@ -62,6 +63,7 @@ class Attachment:
         self._files = JobFiles(self.directory, memory)
         self._guard_context(context)
         self._guard_session()
+        separate_plans()
         # Builds the session's catalog, function registry and analyzer while nobody waits.
         self._session.sessionState().analyzer()
 

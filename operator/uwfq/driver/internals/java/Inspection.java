@@ -1,0 +1,220 @@
+package uwfq;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.List;
+import org.apache.spark.sql.catalyst.expressions.Attribute;
+import org.apache.spark.sql.catalyst.expressions.Expression;
+import org.apache.spark.sql.catalyst.expressions.PlanExpression;
+import org.apache.spark.sql.catalyst.expressions.PythonUDF;
+import org.apache.spark.sql.catalyst.expressions.SpecifiedWindowFrame;
+import org.apache.spark.sql.catalyst.expressions.WindowExpression;
+import org.apache.spark.sql.catalyst.expressions.aggregate.AggregateExpression;
+import org.apache.spark.sql.catalyst.plans.logical.Aggregate;
+import org.apache.spark.sql.catalyst.plans.logical.Command;
+import org.apache.spark.sql.catalyst.plans.logical.Filter;
+import org.apache.spark.sql.catalyst.plans.logical.Generate;
+import org.apache.spark.sql.catalyst.plans.logical.GlobalLimit;
+import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.plans.logical.Range;
+import org.apache.spark.sql.catalyst.plans.logical.Repartition;
+import org.apache.spark.sql.catalyst.plans.logical.Sort;
+import org.apache.spark.sql.execution.datasources.LogicalRelation;
+
+/**
+ * What an optimized plan will read, and whether its outcome can depend on its partitions.
+ *
+ * Only what is listed here is taken to be safe, so an operator of a newer Spark, or of a
+ * connector, costs its query the hints and nothing more. Classes go by name, since not every
+ * Spark has them all.
+ */
+class Inspection {
+    /** How the order of a plan's rows takes to other partitions. */
+    private static final int KEPT = 0;
+    private static final int UNPROMISED = 1;
+    private static final int CHANGED = 2;
+
+    private static final List ROW_BY_ROW = words(
+        "Project Filter Generate Expand Union LocalLimit BatchEvalPython ArrowEvalPython WithCTE"
+        + " CTERelationDef Subquery");
+    private static final List SHUFFLING = words(
+        "Aggregate Join Window WindowGroupLimit CTERelationRef");
+    private static final List UNSPLIT_LEAVES = words(
+        "LocalRelation OneRowRelation EmptyRelation LogicalRDD HiveTableRelation CommandResult");
+    private static final List ORDERLESS = words(
+        "Count Min Max BitAndAgg BitOrAgg BitXorAgg HyperLogLogPlusPlus Percentile"
+        + " BloomFilterAggregate Rank DenseRank PercentRank CumeDist");
+    /** Not deterministic to Spark, and yet the same in any partition. */
+    private static final List ANYWHERE = words("CallMethodViaReflection InputFileName");
+    /** Python functions that get one row at a time. */
+    private static final List SCALAR_UDFS = words("100 101");
+
+    /** Why the plan must keep Spark's own partitions, or null. */
+    String objection;
+    boolean readsFiles;
+    long fileBytes;
+    long largestScan;
+    /** The length of the longest range that leaves its partitions to Spark. */
+    long rangeRows;
+    boolean shuffles;
+
+    private final int shownRows;
+
+    /** A limit of `shownRows` at the top is ours. Without `ordered`, nobody sees the rows. */
+    Inspection(LogicalPlan plan, int shownRows, boolean ordered) {
+        this.shownRows = shownRows;
+        if (visit(plan, null, true) == CHANGED && ordered) {
+            object("it returns rows in the order of their partitions");
+        }
+    }
+
+    void object(String why) {
+        objection = objection == null ? why : objection;
+    }
+
+    static List items(Object sequence) {
+        List items = new ArrayList();
+        scala.collection.Iterator each = ((scala.collection.Iterable) sequence).iterator();
+        while (each.hasNext()) {
+            items.add(each.next());
+        }
+        return items;
+    }
+
+    private int visit(LogicalPlan plan, Expression filter, boolean top) {
+        String name = name(plan);
+        if (plan instanceof Command) {
+            object("it writes, and each task makes its own files");
+        }
+        for (Object expression : items(plan.expressions())) {
+            visit((Expression) expression);
+        }
+        int order = KEPT;
+        Expression own = plan instanceof Filter ? ((Filter) plan).condition() : null;
+        for (Object child : items(plan.children())) {
+            order = Math.max(order, visit((LogicalPlan) child, own, top && name.equals("Project")));
+        }
+        if (plan instanceof Generate) {
+            Class generator = ((Generate) plan).generator().getClass();
+            if (!generator.getName().startsWith("org.apache.spark.sql.catalyst.")
+                || generator.getName().contains("Python")) {
+                object("a table function sees whole partitions");
+            }
+        }
+        if (ROW_BY_ROW.contains(name) || UNSPLIT_LEAVES.contains(name)) {
+            return order;
+        }
+        if (plan instanceof Range) {
+            Range range = (Range) plan;
+            if (range.numSlices().isEmpty()) {
+                double rows = range.numElements().doubleValue();
+                rangeRows = Math.max(rangeRows, (long) rows);
+            }
+            return KEPT;
+        }
+        if (plan instanceof LogicalRelation || name.equals("DataSourceV2ScanRelation")) {
+            read(plan, filter);
+            return CHANGED;
+        }
+        if (plan instanceof GlobalLimit) {
+            String limit = ((GlobalLimit) plan).limitExpr().toString();
+            if (order != KEPT && !(top && limit.equals(String.valueOf(shownRows)))) {
+                object("it limits rows that are not sorted");
+            }
+            return order;
+        }
+        shuffles = true;
+        if (plan instanceof Sort && ((Sort) plan).global()) {
+            return KEPT;
+        }
+        if (plan instanceof Aggregate) {
+            return items(((Aggregate) plan).groupingExpressions()).isEmpty() ? KEPT : UNPROMISED;
+        }
+        if (SHUFFLING.contains(name)) {
+            return Math.max(order, UNPROMISED);
+        }
+        if (plan instanceof Repartition ? ((Repartition) plan).shuffle()
+            : name.equals("RepartitionByExpression") || name.equals("RebalancePartitions")) {
+            return CHANGED;
+        }
+        object(name.equals("InMemoryRelation") ? "it uses a cache" : "it has the operator " + name);
+        return CHANGED;
+    }
+
+    private void read(LogicalPlan relation, Expression filter) {
+        for (Object column : items(relation.output())) {
+            if (((Attribute) column).name().equals("_metadata")) {
+                object("it reads _metadata");
+            }
+        }
+        long bytes = FileBytes.of(relation, filter);
+        readsFiles = true;
+        fileBytes += bytes;
+        largestScan = Math.max(largestScan, bytes);
+    }
+
+    private void visit(Expression expression) {
+        if (expression instanceof PlanExpression) {
+            visit((LogicalPlan) ((PlanExpression) expression).plan(), null, false);
+            return;
+        }
+        boolean inherited = false;
+        for (Object child : items(expression.children())) {
+            visit((Expression) child);
+            inherited |= !((Expression) child).deterministic();
+        }
+        if (!expression.deterministic() && !inherited && !ANYWHERE.contains(name(expression))) {
+            objectTo(expression);
+        } else if (expression instanceof AggregateExpression) {
+            visitAggregate(((AggregateExpression) expression).aggregateFunction());
+        } else if (expression instanceof WindowExpression) {
+            visitWindow((WindowExpression) expression);
+        } else if (expression instanceof PythonUDF
+            && !SCALAR_UDFS.contains(String.valueOf(((PythonUDF) expression).evalType()))) {
+            object("a Python function gets its rows in batches");
+        }
+    }
+
+    private void visitAggregate(Expression function) {
+        String name = name(function);
+        if (!name.equals("Sum") && !name.equals("Average")) {
+            if (!ORDERLESS.contains(name)) {
+                objectTo(function);
+            }
+            return;
+        }
+        String type = ((Expression) items(function.children()).get(0)).dataType().typeName();
+        // The average of integers is summed in doubles, which hold small ones exactly.
+        if (type.equals("double") || type.equals("float")
+            || type.equals("long") && name.equals("Average")) {
+            object("it adds floating-point numbers, whose last digits depend on their order");
+        }
+    }
+
+    private void visitWindow(WindowExpression window) {
+        Expression function = window.windowFunction();
+        if (!(function instanceof AggregateExpression)) {
+            visitAggregate(function);
+            return;
+        }
+        Object frame = window.windowSpec().frameSpecification();
+        if (!(frame instanceof SpecifiedWindowFrame) || !((SpecifiedWindowFrame) frame).isUnbounded()
+            && name(((SpecifiedWindowFrame) frame).frameType()).startsWith("RowFrame")) {
+            object("a window counts rows, which may be tied");
+        }
+    }
+
+    private void objectTo(Expression expression) {
+        object("the values of " + expression.prettyName() + " depend on partitions");
+    }
+
+    private static String name(Object node) {
+        String name = node.getClass().getName();
+        return name.startsWith("org.apache.spark.sql.")
+            ? name.substring(name.lastIndexOf('.') + 1) : name;
+    }
+
+    private static List words(String text) {
+        return Arrays.asList((Object[]) text.split(" "));
+    }
+}

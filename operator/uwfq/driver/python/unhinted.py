@@ -1,0 +1,59 @@
+"""Keeps the partitions of a hinted query from reaching what a script does with them later.
+
+A DataFrame plans its query once. After `collect()`, its RDD and its checkpoints would have the
+hinted partitions, so they are made from a twin with a plan of its own.
+"""
+
+import functools
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from pyspark import __version__
+
+_CLASSIC = "pyspark.sql.classic.dataframe"
+_ACTIONS = ("collect", "_collect_as_arrow")
+_METHODS = ("checkpoint", "localCheckpoint", "toLocalIterator")
+
+
+def separate_plans() -> None:
+    """Call once in a process, before the script runs."""
+    kind: Any = import_module(_CLASSIC if __version__[0] != "3" else "pyspark.sql").DataFrame
+    for name in _ACTIONS:
+        setattr(kind, name, _marking(getattr(kind, name)))
+    for name in _METHODS:
+        setattr(kind, name, _on_twin(getattr(kind, name)))
+    rdd = kind.__dict__["rdd"]
+    kind.rdd = property(_on_twin(_once(rdd.fget if isinstance(rdd, property) else rdd.func)))
+
+
+def _marking(action: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(action)
+    def marked(frame: Any, *arguments: Any, **options: Any) -> Any:
+        # With an RDD already, the plan was made without hints.
+        if "_uwfq_rdd" not in vars(frame):
+            vars(frame).setdefault("_uwfq_twin", None)
+        return action(frame, *arguments, **options)
+
+    return marked
+
+
+def _on_twin(method: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(method)
+    def on_twin(frame: Any, *arguments: Any, **options: Any) -> Any:
+        own = vars(frame)
+        if "_uwfq_twin" in own:
+            own["_uwfq_twin"] = frame = own["_uwfq_twin"] or frame.select("*")
+        return method(frame, *arguments, **options)
+
+    return on_twin
+
+
+def _once(make: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    @functools.wraps(make)
+    def made(frame: Any) -> Any:
+        if "_uwfq_rdd" not in vars(frame):
+            vars(frame)["_uwfq_rdd"] = make(frame)
+        return vars(frame)["_uwfq_rdd"]
+
+    return made
