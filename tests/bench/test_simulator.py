@@ -1,10 +1,12 @@
 import dataclasses
+import operator
 import random
 from statistics import fmean
 
 import pytest
 
 from benchmarks.traces import GOOGLE, GOOGLE_ABSENT, trace_path
+from benchmarks.workloads import against, mix
 from tests.core.naive import fluid_ujf, random_jobs
 from uwfq.bench.measures import compare
 from uwfq.bench.model import Replay, Setup, Trace, TraceJob
@@ -21,6 +23,11 @@ REFERENCE = {
     "scenario-2": [47.62, 23.92, 26.89, 26.89, 23.92, 23.92, 23.92, 23.92],
     "long-job": [5.40, 36.93, 39.56, 39.50, 36.93, 36.93, 5.16, 5.16],
 }
+
+# The light users' mean and everyone's under UJF, from the same model.
+STAGED = {"staged-mixed": [5.99, 15.48], "staged-late-wide": [7.82, 179.01]}
+# Of `Ratios`, with declared sizes and with learned ones.
+LIMITS = {False: (1.02, 0.73, 1.25), True: (1.02, 0.83, 1.6)}
 
 
 def load(name):
@@ -98,6 +105,46 @@ def test_a_weight_is_a_share(policy):
 def test_undeclared_sizes_are_learned():
     jobs = [TraceJob(f"run{n}", "ann", n * 100, 200, None, "query") for n in range(2)]
     assert simulate(Trace("t", jobs), Policy.UWFQ, Setup(4, 1)).tasks == [10, 200]
+
+
+def against_ujf(trace, setup, policy, learned):
+    ours = simulate(trace.undeclared() if learned else trace, policy, setup)
+    return against(trace, ours, simulate(trace, Policy.UJF, setup))
+
+
+@pytest.mark.parametrize(("name", "means"), STAGED.items())
+def test_ujf_on_stages_is_the_reference_models(name, means):
+    ours = [fmean(responses(load(name), "ujf", 1, user)) for user in ("light", "")]
+    assert ours == pytest.approx(means, rel=0.01)
+
+
+@pytest.mark.parametrize("policy", [Policy.UWFQ, Policy.UWFQ_SLACK])
+@pytest.mark.parametrize("name", STAGED)
+@pytest.mark.parametrize("learned", [False, True])
+def test_jobs_of_several_stages_beat_ujf(name, policy, learned):
+    ratios = against_ujf(load(name), Setup(32, 1), policy, learned)
+    assert all(map(operator.le, ratios, LIMITS[learned])), ratios
+
+
+@pytest.mark.parametrize("learned", [False, True])
+@pytest.mark.parametrize(
+    ("cores", "shape", "weights"),
+    [
+        (32, {"load": 1.1}, {}),
+        (16, {"load": 1.2, "busy_users": 5, "spread": 0.7}, {"busy-0": 2, "light-0": 2}),
+        (64, {"load": 1.2, "narrow": 0.7}, {"busy-0": 3, "busy-1": 0.5}),
+        (32, {"load": 0.9, "busy_users": 2, "narrow": 0.3}, {}),
+    ],
+)
+def test_so_do_other_shapes(cores, shape, weights, learned):
+    trace = mix(11, cores, **shape)
+    ratios = against_ujf(trace, Setup(cores, weights=weights), Policy.UWFQ, learned)
+    assert all(map(operator.le, ratios, LIMITS[learned])), ratios
+
+
+@pytest.mark.parametrize(("name", "most"), [(GOOGLE, 44), ("scenario-1", 40)])
+def test_the_papers_traces_need_no_declared_sizes(name, most):
+    assert fmean(responses(load(name).undeclared(), "uwfq", 0.5)) <= most
 
 
 def test_the_timeline_holds_all_the_work():

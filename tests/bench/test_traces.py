@@ -98,3 +98,36 @@ def test_kubectl_output_is_a_trace(read):
     assert rows(trace) == [("team/first", "ann", 0, 7.5, None), ("team/later", "ann", 2.25, 7.5, 5)]
     assert trace.jobs[0].fingerprint == trace.jobs[1].fingerprint
     assert trace.left_out == 1
+
+
+def staged(tmp_path, cell, header="stages", size="2.1"):
+    path = tmp_path / "trace.csv"
+    path.write_text(f'job,user,arrival_seconds,slot_seconds,{header}\na,ann,0,{size},"{cell}"\n')
+    return read_trace(path).jobs[0]
+
+
+@pytest.mark.parametrize("cell", ["0.2+2x0.8 0+1x.5", " 0,2 + 2 X 0,8\t0+1*0.5 "])
+def test_stages_are_read(tmp_path, cell):
+    assert staged(tmp_path, cell).stages == ((0.2, 2, 0.8), (0, 1, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("cell", "header", "error"),
+    [
+        ("2x0.8", "stages", "line 2: stages: '2x0.8' is not GAP"),
+        ("0+0x1", "stages", "needs 1 to"),
+        ("0+2x0.8", "stages", "add up to 1.6, but slot_seconds is 2.1"),
+        ("0+1x2.1", "stage", "is 'stage' meant to be it"),
+    ],
+)
+def test_bad_stages_are_named(tmp_path, cell, header, error):
+    with pytest.raises(InputError, match=error):
+        staged(tmp_path, cell, header)
+
+
+def test_a_job_is_new_unless_its_query_repeats(tmp_path):
+    rows = ["a,ann,0,1,q", "b,ann,1,1,q", "c,ann,2,1,", "d,ann,3,1,", "q,ann,4,1,"]
+    path = tmp_path / "trace.csv"
+    path.write_text("\n".join(["job,user,arrival_seconds,slot_seconds,Query", *rows]))
+    prints = [job.fingerprint for job in read_trace(path).jobs]
+    assert (prints[0] == prints[1], len(set(prints))) == (True, 4)

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from uwfq_core import Estimate, Estimator, fingerprint, hints, partitions
+from uwfq_core import Estimate, Estimator, Reads, fingerprint, hints, partitions, task_bytes
 
 
 def trained(*runs):
@@ -18,6 +18,38 @@ def test_declared_then_history_then_default():
     assert estimator.estimate("ann", "q1", None) == Estimate(22, "History", 0.25)
     assert estimator.estimate("ann", "q2", None) == Estimate(22, "Default")
     assert estimator.estimate("bob", "q1", None) == Estimate(10, "Default")
+
+
+def test_an_unknown_job_opens_small_and_is_hinted_as_large():
+    estimator = trained(*(("ann", f"q{size}", None, size, 0) for size in (90, 20, 22)))
+    guess = estimator.estimate("ann", "new", None)
+    assert (guess.opening, hints(guess, 1, 32), hints(guess, 1, 4)) == (20, (90, 90), (32, 32))
+    assert estimator.estimate("bob", "new", None).opening == 4
+
+
+def test_one_query_over_a_day_and_over_a_year_has_two_sizes():
+    day, year = Reads(1e8, 1e8), Reads(365e8, 365e8)
+    estimator = trained(("ann", "q", None, 730, 0, year))
+    assert estimator.estimate("ann", "q", None, day.first).opening == pytest.approx(2)
+    estimator.record("ann", "q", None, 3, 0, day)
+    restored = Estimator()
+    restored.restore(json.loads(json.dumps(estimator.snapshot())))
+    sizes = [restored.estimate("ann", "q", None, reads.first).slot_seconds for reads in (day, year)]
+    assert sizes == [3, 730]
+    assert restored.estimate("ann", "q", None).opening == 3
+
+
+def test_a_large_input_shows_in_a_guess_but_does_not_make_it_wait():
+    estimator = trained(("ann", "q", None, 10, 0, Reads(1e9, 1e9)))
+    lookup = estimator.estimate("ann", "lookup", None, 1e12)
+    assert (lookup.slot_seconds, lookup.opening) == (10_000, 10)
+
+
+def test_bytes_for_each_task_are_learned_for_scans_and_shuffles_apart():
+    estimator = trained(("ann", "q", None, 100, 20, Reads(8e8, 8e8, 1e6)))
+    assert task_bytes(estimator.estimate("ann", "q", 5), 2) == (2e7, 1e5)
+    assert task_bytes(estimator.estimate("ann", "q", 5), 0) == (None, None)
+    assert task_bytes(estimator.estimate("ann", "other", 5), 2) == (None, None)
 
 
 def test_a_stranger_among_tiny_jobs_is_guessed_to_be_tiny():

@@ -23,7 +23,12 @@ def churn(scheduler, rng, steps):
         if action < 0.5 or not live:
             size = rng.choice([0, 1, 1, rng.lognormvariate(2, 2)])
             live[f"j{step}"] = [user, size, 0]
-            scheduler.submit(f"j{step}", user, size, now)
+            scheduler.submit(f"j{step}", user, size, now, guessed=step % 3 == 0)
+        elif action < 0.6:
+            job, size = rng.choice(list(live)), rng.lognormvariate(1, 2)
+            scheduler.observe(job, live[job][2], now, left=rng.choice([0, size]))
+            scheduler.revise(rng.choice(list(live)), size, now)
+            scheduler.set_demand(user, rng.choice([0, 1, 99]), now)
         elif action < 0.9:
             job = rng.choice(list(live))
             live[job][2] += rng.choice([0, 1, -live[job][2] / 2, rng.lognormvariate(1, 2)])

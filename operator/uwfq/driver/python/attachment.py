@@ -17,6 +17,7 @@ from pyspark.sql import SparkSession
 
 from uwfq.driver.jvm import Java, Jvm
 from uwfq.driver.python.files import JobFiles
+from uwfq.driver.python.hinting import prepare_for_hints
 from uwfq.driver.python.messages import (
     ACCUMULATORS_ID,
     CONTEXT_ID,
@@ -25,7 +26,6 @@ from uwfq.driver.python.messages import (
     Attach,
     Script,
 )
-from uwfq.driver.python.unhinted import separate_plans
 
 
 class Attachment:
@@ -63,7 +63,7 @@ class Attachment:
         self._files = JobFiles(self.directory, memory)
         self._guard_context(context)
         self._guard_session()
-        separate_plans()
+        prepare_for_hints()
         # Builds the session's catalog, function registry and analyzer while nobody waits.
         self._session.sessionState().analyzer()
 

@@ -35,10 +35,11 @@ class Hints {
 
     Map settings(Inspection plan, SQLConf conf, SparkConf application, int cores) {
         Map settings = new HashMap();
-        String[] ofScans = {SPLIT, SPLITS, LEAVES, "spark.sql.files.maxPartitionNum"};
+        String[] ofScans = {SPLIT, LEAVES, "spark.sql.files.maxPartitionNum"};
         if (!chosen(ofScans, conf, application)) {
             if (plan.readsFiles) {
-                splitFiles(settings, plan, conf, cores);
+                boolean own = chosen(new String[] {SPLITS}, conf, application);
+                splitFiles(settings, plan, conf, cores, own);
             } else if (Math.min(plan.rangeRows, (long) scanTasks) > cores) {
                 settings.put(LEAVES, String.valueOf(Math.min(plan.rangeRows, (long) scanTasks)));
             }
@@ -51,11 +52,15 @@ class Hints {
         return settings;
     }
 
-    /** One size for all the query's scans, so that each gets tasks in proportion to its bytes. */
-    private void splitFiles(Map settings, Inspection plan, SQLConf conf, int cores) {
-        long bytes = scanBytes > 0 || scanTasks == 0 ? scanBytes : plan.fileBytes / scanTasks;
+    /**
+     * One size for all the query's scans, so that each gets tasks in proportion to its bytes. A
+     * job's `own` number of tasks takes the place of the hint.
+     */
+    private void splitFiles(Map settings, Inspection plan, SQLConf conf, int cores, boolean own) {
+        int tasks = own ? Integer.parseInt(conf.getConfString(SPLITS).trim()) : scanTasks;
+        long bytes = scanBytes > 0 && !own || tasks == 0 ? scanBytes : plan.fileBytes / tasks;
         if (bytes == 0) {
-            if (plan.fileBytes == 0 && scanTasks > WORTH * cores) {
+            if (plan.fileBytes == 0 && !own && scanTasks > WORTH * cores) {
                 settings.put(SPLITS, String.valueOf(scanTasks));
             }
             return;
@@ -66,7 +71,7 @@ class Hints {
             sparks = Math.min(sparks, Math.max(conf.filesOpenCostInBytes(), plan.largestScan / cores));
             // Whole waves, so that no core idles while the largest scan ends.
             long waves = Math.max(1L, Math.round((double) plan.largestScan / bytes / cores));
-            if (plan.largestScan > bytes * cores) {
+            if (!own && plan.largestScan > bytes * cores) {
                 bytes = plan.largestScan / (waves * cores) + 1;
             }
         }

@@ -1,7 +1,8 @@
-"""Keeps the partitions of a hinted query from reaching what a script does with them later.
+"""What partition hints need of PySpark.
 
 A DataFrame plans its query once. After `collect()`, its RDD and its checkpoints would have the
-hinted partitions, so they are made from a twin with a plan of its own.
+hinted partitions, so they are made from a twin with a plan of its own. And `spark.range` would fix
+its partitions before any query is known, so it leaves them to the planner, as SQL's `range` does.
 """
 
 import functools
@@ -10,21 +11,36 @@ from importlib import import_module
 from typing import Any
 
 from pyspark import __version__
+from pyspark.sql import SparkSession
 
 _CLASSIC = "pyspark.sql.classic.dataframe"
 _ACTIONS = ("collect", "_collect_as_arrow")
 _METHODS = ("checkpoint", "localCheckpoint", "toLocalIterator")
 
 
-def separate_plans() -> None:
+def prepare_for_hints() -> None:
     """Call once in a process, before the script runs."""
     kind: Any = import_module(_CLASSIC if __version__[0] != "3" else "pyspark.sql").DataFrame
     for name in _ACTIONS:
         setattr(kind, name, _marking(getattr(kind, name)))
     for name in _METHODS:
         setattr(kind, name, _on_twin(getattr(kind, name)))
+    SparkSession.range = _unsliced(SparkSession.range)  # type: ignore[method-assign]
     rdd = kind.__dict__["rdd"]
     kind.rdd = property(_on_twin(_once(rdd.fget if isinstance(rdd, property) else rdd.func)))
+
+
+def _unsliced(sliced: Callable[..., Any]) -> Callable[..., Any]:
+    @functools.wraps(sliced)
+    def unsliced(
+        session: SparkSession, start: Any, end: Any = None, step: Any = 1, numPartitions: Any = None
+    ) -> Any:
+        bounds = [int(each) for each in ((0, start, step) if end is None else (start, end, step))]
+        if numPartitions is not None or not bounds[2] or max(map(abs, bounds)) >= 2**63:
+            return sliced(session, start, end, step, numPartitions)
+        return session.sql("SELECT * FROM range({}L, {}L, {}L)".format(*bounds))
+
+    return unsliced
 
 
 def _marking(action: Callable[..., Any]) -> Callable[..., Any]:

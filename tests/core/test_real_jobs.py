@@ -1,0 +1,88 @@
+"""Jobs that cannot use every core, or whose size nobody knows."""
+
+import math
+
+import pytest
+
+from uwfq_core import Policy, make_scheduler
+
+
+@pytest.fixture(params=[Policy.UWFQ, Policy.UWFQ_SLACK])
+def scheduler(request):
+    return make_scheduler(request.param, 8, metered=True)
+
+
+def first(scheduler):
+    return next(scheduler.order())
+
+
+def narrow_beside_heavy(scheduler, seconds):
+    """`etl` uses one core, and `heavy` the other seven."""
+    scheduler.submit("etl", "etl", 1e6, 0)
+    scheduler.submit("heavy", "heavy", 1e6, 0)
+    for now in range(seconds + 1):
+        scheduler.observe("etl", now, now)
+        scheduler.observe("heavy", 7 * now, now)
+        scheduler.set_demand("etl", 1, now)
+
+
+def test_work_done_out_of_turn_counts_at_once(scheduler):
+    scheduler.submit("narrow", "a", 10, 0)
+    scheduler.submit("filler", "a", 500, 0)
+    scheduler.observe("filler", 200, 25)
+    scheduler.submit("new", "b", 2, 25)
+    assert (scheduler.deadline("narrow"), first(scheduler)) == (210, "new")
+    scheduler.finish("filler", 500, 60)
+    assert scheduler.deadline("narrow") == pytest.approx(510)
+
+
+def test_a_user_who_wants_less_than_their_share_goes_first(scheduler):
+    narrow_beside_heavy(scheduler, 1)
+    scheduler.submit("small", "b", 1, 1)
+    assert first(scheduler) == "etl"
+    scheduler.set_demand("etl", 3, 1)
+    assert first(scheduler) == "small"
+
+
+def test_a_share_that_could_not_be_used_is_not_saved(scheduler):
+    narrow_beside_heavy(scheduler, 100)
+    scheduler.submit("burst", "etl", 50, 100)
+    scheduler.set_demand("etl", math.inf, 100)
+    assert scheduler.deadline("burst") == pytest.approx(scheduler.virtual_time + 50, abs=4)
+
+
+def test_nor_does_it_become_the_debt_of_whoever_used_it(scheduler):
+    narrow_beside_heavy(scheduler, 100)
+    assert scheduler.virtual_time == pytest.approx(700, abs=8)
+
+
+def test_a_size_follows_the_first_tasks_up_and_down(scheduler):
+    scheduler.submit("job", "a", 4, 0, guessed=True)
+    scheduler.observe("job", 8, 1, left=196)
+    assert scheduler.size("job") == 304
+    scheduler.observe("job", 8.4, 1.1, left=9.6)
+    assert scheduler.size("job") == 25
+
+
+def test_the_papers_job_keeps_its_size(scheduler):
+    scheduler.submit("job", "a", 80, 0)
+    scheduler.observe("job", 8, 1, left=75)
+    assert scheduler.size("job") == 80
+
+
+def test_a_batch_of_unknown_jobs_learns_from_its_first_two(scheduler):
+    for job in "abcdef":
+        scheduler.submit(job, "ann", 4, 0, guessed=True)
+    for job in "ab":
+        scheduler.observe(job, 8, 1, left=52)
+    scheduler.submit("later", "ann", 4, 1, guessed=True)
+    assert list(scheduler.order()) == ["later", *"abcdef"]
+
+
+def test_overruns_earn_a_backlog_no_lead_over_newcomers(scheduler):
+    scheduler.submit("backlog", "heavy", 1e6, 0)
+    for index in range(50):
+        scheduler.submit(f"q{index}", "light", 0.1, index, guessed=True)
+        scheduler.observe("backlog", 4 * (index + 1), index)
+        scheduler.finish(f"q{index}", 4, index)
+    assert scheduler.virtual_time <= 205

@@ -1,0 +1,54 @@
+"""What the driver's figures do to a job's size, status and place."""
+
+from tests.dispatch.world import World
+from uwfq.api.base import parse_time
+
+
+def size(world, name):
+    return world.status(name).estimated_slot_seconds, world.status(name).estimate_source
+
+
+def test_status_and_finish_follow_what_the_tasks_show():
+    world = World()
+    world.apply("a")
+    assert size(world, "a") == (10, "Default")
+    world.driver_says("a", slot_seconds=4, left_seconds=56, running_tasks=4, pending_tasks=52)
+    world.advance(3)
+    assert size(world, "a") == (60, "Observed")
+    assert parse_time(world.status("a").estimated_finish_time) == world.now + 56 / 4
+    world.succeed("a", slot_seconds=60)
+    assert size(world, "a") == (10, "Default")
+
+
+def test_a_plan_that_reads_more_than_last_time_goes_back_before_it_has_run():
+    world = World()
+    world.apply("day", user="ann", sql="SELECT sum(x) FROM t WHERE day > 1")
+    world.succeed("day", slot_seconds=2, input_bytes=10**8, file_bytes=10**8)
+    world.apply("year", user="ann", sql="SELECT sum(x) FROM t WHERE day > -365")
+    world.apply("other", user="bo", estimatedSlotSeconds=20)
+    attempts = [world.status(name).attempt_id for name in ("year", "other")]
+    assert world.order == attempts
+    world.driver_says("other", pending_tasks=20)
+    world.driver_says("year", input_bytes=365 * 10**8, pending_tasks=700)
+    world.advance(3)
+    assert (world.order, size(world, "year")) == (attempts[::-1], (730, "History"))
+    assert world.started[1].scan_bytes == 5 * 10**7
+
+
+def test_a_narrow_job_is_first_only_while_it_is_narrow():
+    world = World(cores=8)
+    world.apply("etl", user="etl", estimatedSlotSeconds=1000)
+    world.apply("query", user="ann", estimatedSlotSeconds=20)
+    attempts = [world.status(name).attempt_id for name in ("etl", "query")]
+    world.driver_says("query", running_tasks=7, pending_tasks=13)
+    world.driver_says("etl", pending_tasks=1)
+    assert world.order == attempts
+    world.driver_says("etl", pending_tasks=900)
+    assert world.order == attempts[::-1]
+
+
+def test_status_says_why_a_job_got_no_hints():
+    world = World()
+    world.apply("a")
+    world.succeed("a", unhinted="it writes")
+    assert world.status("a").partition_note.endswith("may be long: it writes")
