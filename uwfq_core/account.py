@@ -25,7 +25,7 @@ from uwfq_core.sumtree import Key, SumTree
 from uwfq_core.units import LEAST_WORK, UNIT_WEIGHT
 
 _HEAD_START = 3
-"""A job with stages gets its turn sooner by its size over this."""
+"""A job with stages gets its turn sooner by at most its size over this."""
 
 
 class Account:
@@ -68,9 +68,9 @@ class Account:
 
         Only a user's sole job needs that: a later one would use what the first leaves.
         """
-        if not job.early or len(self.queue) > 1:
+        if len(self.queue) > 1:
             return 0
-        return job.size * UNIT_WEIGHT // (_HEAD_START * self.weight)
+        return min(job.size // _HEAD_START, job.most_head_start) * UNIT_WEIGHT // self.weight
 
     def debt(self, now: int) -> int:
         """Slot time that the user has had beyond their share; negative if they are owed some."""
@@ -162,6 +162,8 @@ class Account:
         self._unfinished.pop(job.place, None)
         self.credit = None
         unused = job.size - job.used
+        if job.due is None and not (self.queue and self.queue[0].place < job.place):
+            self._defer(job, min(job.counted, self.fluid_remaining(job) - max(0, unused)))
         if unused <= 0:
             # Charged ahead of all the user's jobs. As part of this job's size it would sort
             # behind them, and a queue of understated jobs would never feel it.
@@ -226,6 +228,15 @@ class Account:
             for earlier in self.queue.irange_key(max_key=job.place, inclusive=(True, False)):
                 earlier.due = (earlier.due or 0) + work
         return True
+
+    def _defer(self, job: Job, work: int) -> None:
+        """Moves back to an ended job what it did ahead of its user's share.
+
+        As in the paper, a smaller job that arrives later then passes this debt.
+        """
+        if work > 0:
+            self._fluid.add(job.place, work)
+            self._done -= work
 
     def _refund(self, work: int, until: int, now: int) -> None:
         """Passes fluid service that a job did not need on to the user's other jobs.

@@ -30,8 +30,8 @@ class Job:
     """Under UWFQ, the part of its size that stands ahead of all its user's jobs."""
     ideal: bool | None = None
     """Whether it is the paper's job, one stage of known size. None until its tasks have told."""
-    early: bool = False
-    """Under UWFQ, whether it is expected to have stages, like the jobs that were there before."""
+    most_head_start: int = 0
+    """Under UWFQ, 0 unless it is expected to have stages, like the jobs that were there before."""
     started: int | None = None
     """How many jobs had arrived when it first used a core."""
     in_flight: int = 0

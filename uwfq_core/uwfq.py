@@ -21,6 +21,7 @@ from uwfq_core.saved import digest, label, mapping, number
 from uwfq_core.scheduler import Scheduler
 from uwfq_core.units import LEAST_WORK, TICKS, UNIT_WEIGHT, ticks
 
+_HEAD_START_SECONDS = 2
 _SAVED_USERS = 1500
 _SAVED_PLACES = 2000
 
@@ -51,8 +52,9 @@ class UWFQScheduler(Scheduler):
         narrow = narrow and not all(job.ideal for job in account.queue)
         if not narrow and not account.narrow:
             return
-        if narrow and not account.queue[0].ideal:
-            self._unlike_paper.add(account.queue[0])
+        if narrow and not (first := account.queue[0]).ideal:
+            first.ideal = False
+            self._unlike_paper.add(first)
         unused = account.forfeit(self._clock.time)
         account.set_narrow(tasks if narrow else None, self._clock.time)
         self._changed(user)
@@ -74,7 +76,8 @@ class UWFQScheduler(Scheduler):
         return self._accounts[user]
 
     def _enter(self, job: Job) -> None:
-        job.early = job.guessed or bool(self._unlike_paper)
+        if job.guessed or self._unlike_paper:
+            job.most_head_start = ticks(_HEAD_START_SECONDS * self._cores)
         self._account(job.user).enter(job, self._clock.time)
         self._changed(job.user)
 

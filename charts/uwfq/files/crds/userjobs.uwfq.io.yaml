@@ -358,10 +358,12 @@ spec:
                 type: object
               estimatedSlotSeconds:
                 type: number
-                description: The size that the job was scheduled with, in core-seconds.
+                description: The job's expected size in core-seconds. While it runs, this follows what
+                  its tasks show.
               estimateSource:
                 type: string
-                description: 'Where that size came from: Declared, History or Default.'
+                description: 'Where that size came from: Declared, History, Default or, while it runs,
+                  Observed.'
               slotSeconds:
                 type: number
                 description: Core-seconds that the latest attempt used, as measured by Spark.
@@ -374,6 +376,9 @@ spec:
               shufflePartitions:
                 type: integer
                 description: The partition hint given for shuffles.
+              partitionNote:
+                type: string
+                description: Why a query of the job kept Spark's own partitions, whatever the hints.
               result:
                 description: The first rows of the last statement.
                 properties:

@@ -99,10 +99,13 @@ public class Planner extends Rule {
         }
     }
 
-    /** Whether this thread plans for one of the ACTIONS. No plan says what becomes of its rows. */
+    /** Whether this thread plans for a SQL job or one of the ACTIONS. A plan does not say. */
     private static boolean returnsRows() {
         StackTraceElement[] frames = new Throwable().getStackTrace();
         for (int index = 0; index + 1 < frames.length; index++) {
+            if (frames[index].getClassName().equals("uwfq.FirstRows")) {
+                return true;
+            }
             if (frames[index].getMethodName().equals("withAction")) {
                 for (String action : ACTIONS) {
                     if (frames[index + 1].getMethodName().contains(action)) {
