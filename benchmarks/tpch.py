@@ -5,7 +5,8 @@ import asyncio
 import itertools
 import tempfile
 import time
-from collections import Counter
+import uuid
+from collections import Counter, defaultdict
 from pathlib import Path
 from statistics import fmean, median
 
@@ -16,14 +17,23 @@ from uwfq.api.sharedspark import Scheduling
 from uwfq.api.userjob import Phase, UserJob, UserJobSpec
 from uwfq.dispatch.local import LocalQueue
 from uwfq.driver.embedded import EmbeddedDriver
-from uwfq_core import Policy
+from uwfq_core import Estimator, Policy
 
 LIGHT_QUERIES = (6, 14, 12)
 LIGHT_JOBS = 6
+# The policy, and whether every query is new to the estimator.
+KINDS = [(Policy.UJF, False), (Policy.UWFQ, False), (Policy.UWFQ, True)]
 
 
 def response(status):
     return parse_time(status.completion_time) - parse_time(status.queued_time)
+
+
+class Stranger(Estimator):
+    """Starts with no history, and never recognises a query."""
+
+    def record(self, user, fingerprint, *figures):
+        super().record(user, uuid.uuid4().hex, *figures)
 
 
 class Session:
@@ -67,43 +77,58 @@ class Session:
             await self.status(name)
         self.wrong |= {query for query in QUERIES if not self.data.written_answer_is_right(query)}
 
-    async def hint_cost(self):
+    async def hint_cost(self, rounds):
         """Seconds for all queries, each alone, with hints and without, in alternating order."""
-        seconds = Counter()
-        for query in QUERIES:
-            for advisory in (None, 0) if query % 2 else (0, None):
+        seconds = defaultdict(list)
+        for turn, query in itertools.product(range(rounds), QUERIES):
+            for advisory in (None, 0) if (query + turn) % 2 else (0, None):
                 status = await self.alone("heavy", query, advisory_task_seconds=advisory)
-                seconds[advisory] += response(status)
-        return seconds[None], seconds[0]
+                seconds[advisory, query].append(response(status))
+        return [sum(median(seconds[advisory, q]) for q in QUERIES) for advisory in (None, 0)]
 
-    async def contend(self, policy, interval):
+    async def contend(self, policy, interval, new=False):
         """Both users' mean response, when heavy submits everything and light now and then."""
-        self.queue.dispatcher.queue.configure(Scheduling(policy=policy), time.time())
+        queue = self.queue.dispatcher.queue
+        queue.configure(Scheduling(policy=policy), time.time())
+        known = queue.estimator
+        queue.estimator = Stranger() if new else known
         jobs = [("heavy", query, self.submit("heavy", sql)) for query, sql in QUERIES.items()]
         for query in itertools.islice(itertools.cycle(LIGHT_QUERIES), LIGHT_JOBS):
             await asyncio.sleep(interval)
             jobs.append(("light", query, self.submit("light", QUERIES[query])))
         times = [response(await self.collect(*job)) for job in jobs]
-        return fmean(times[-LIGHT_JOBS:]), fmean(times[:-LIGHT_JOBS])
+        queue.estimator = known
+        light, heavy = fmean(times[-LIGHT_JOBS:]), fmean(times[:-LIGHT_JOBS])
+        print(
+            f"{policy}{', every query new' * new}: mean response {light:.2f} s for light,"
+            f" {heavy:.1f} s for heavy; all done after {max(times):.1f} s",
+            flush=True,
+        )
+        return light, heavy
 
 
-async def measure(driver, data, figures):
+async def measure(driver, data, rounds, figures):
     async with LocalQueue(driver.url, driver.token, Scheduling()) as queue:
         session = Session(queue, data)
         await session.check_answers()
-        for _ in range(2):
-            for user, queries in (("heavy", QUERIES), ("light", LIGHT_QUERIES)):
-                for query in queries:
-                    await session.alone(user, query)
-        hinted, plain = await session.hint_cost()
+        for user, queries in (("heavy", QUERIES), ("light", LIGHT_QUERIES * 2)):
+            for query in queries:
+                await session.alone(user, query)
+        hinted, plain = await session.hint_cost(rounds)
         print(f"22 queries, each alone: {hinted:.1f} s with hints, {plain:.1f} s without")
-        figures.at_most("time alone, with hints / without", hinted / plain, 1.1)
-        print(f"median error of estimates, alone: {median(session.errors):.0%}")
-        for policy in (Policy.FAIR, Policy.UJF, Policy.UWFQ):
-            light, heavy = await session.contend(policy, hinted / 2 / LIGHT_JOBS)
-            print(f"{policy}: mean response {light:.1f} s for light, {heavy:.1f} s for heavy")
-    count = len(session.errors)
-    figures.at_most(f"median error of {count} estimates", median(session.errors), 0.3)
+        figures.at_most("time alone, with hints / without", hinted / plain, 1.03)
+        count = len(session.errors)
+        figures.at_most(f"median error of {count} estimates", median(session.errors), 0.3)
+        means = defaultdict(list)
+        for turn in range(rounds):
+            for kind in KINDS[turn % 3 :] + KINDS[: turn % 3]:
+                interval = hinted / 2 / LIGHT_JOBS
+                means[kind].append(await session.contend(kind[0], interval, kind[1]))
+    for kind, sizes in zip(KINDS[1:], ("known", "new"), strict=True):
+        for index, (user, most) in enumerate([("light", 1.1), ("heavy", 0.75)]):
+            ours, ujf = (median(run[index] for run in means[k]) for k in (kind, KINDS[0]))
+            name = f"{user} user's mean, {sizes} queries, UWFQ / UJF ({ours:.2f} / {ujf:.2f} s)"
+            figures.at_most(name, ours / ujf, most)
     figures.at_most(
         f"queries that differ from DuckDB {sorted(session.wrong)}", len(session.wrong), 0
     )
@@ -112,13 +137,15 @@ async def measure(driver, data, figures):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", type=float, default=0.5, help="TPC-H's scale factor")
-    scale, figures = parser.parse_args().scale, Figures()
+    parser.add_argument("--rounds", type=int, default=3, help="figures are their median")
+    options, figures = parser.parse_args(), Figures()
+    scale = options.scale
     print(f"TPC-H at scale {scale:g}", flush=True)
     with tempfile.TemporaryDirectory() as folder:
         data = Data(Path(folder), scale)
         conf = {"spark.sql.warehouse.dir": f"{folder}/warehouse", "spark.driver.memory": "3g"}
         with EmbeddedDriver("local[2]", conf) as driver:
-            asyncio.run(measure(driver, data, figures))
+            asyncio.run(measure(driver, data, options.rounds, figures))
     figures.exit()
 
 
