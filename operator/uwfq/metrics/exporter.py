@@ -120,7 +120,7 @@ class Exporter(Observer):
             yield catalog.DRIVER_UP, (name,), 0
         for dispatcher, books in self._books.items():
             name, queue = dispatcher.name, dispatcher.queue
-            yield catalog.DRIVER_UP, (name,), not dispatcher.unreachable
+            yield catalog.DRIVER_UP, (name,), dispatcher.answering
             yield catalog.ACCEPTING, (name,), not dispatcher.problem
             yield catalog.CORES, (name,), queue.cores
             yield catalog.VIRTUAL_TIME, (name,), queue.scheduler.virtual_time
