@@ -100,6 +100,31 @@ def test_a_change_that_arrived_while_the_operator_was_away_counts_by_its_own_tim
     assert pipeline.output["b"] == {1}
 
 
+@pytest.mark.parametrize("gap", [4, 20])
+def test_a_commit_that_lands_while_the_last_one_is_still_running(gap):
+    pipeline = rested({"a": [], "b": ["a"]})
+    pipeline.change("a")
+    pipeline.change("b")
+    pipeline.advance(0.5)
+    pipeline.change("b", 2)
+    pipeline.run_for(gap)
+    pipeline.change("a", 2)
+    pipeline.rest()
+    pipeline.assert_all_made_from(2)
+
+
+def test_a_step_belongs_with_the_nearer_of_two_changes():
+    pipeline = rested({"a": [], "b": ["a"]})
+    pipeline.change("a")
+    pipeline.advance(8)
+    pipeline.change("b", 2)
+    pipeline.run_for(3)
+    assert pipeline.status("b").phase == "Succeeded"
+    pipeline.change("a", 2)
+    pipeline.rest()
+    pipeline.assert_all_made_from(2)
+
+
 def test_a_step_that_failed_on_the_old_input_runs_again():
     pipeline = rested(CHAIN)
     pipeline.change("b")

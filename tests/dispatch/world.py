@@ -14,12 +14,12 @@ SPARK = "spark/default"
 
 
 class World:
-    def __init__(self, cores=4, **scheduling):
+    def __init__(self, cores=4, sight=None, **scheduling):
         self.now, self.cores, self.boot = 1_800_000_000.0, cores, "boot-1"
         self.scheduling = Scheduling.model_validate(scheduling)
         self.objects, self.attempts, self.started = {}, {}, []
         self.cancelled, self.order, self.writes, self.expired = set(), [], [], set()
-        self.changed = {}
+        self.changed, self.sight = {}, sight
         self.stopping = False
         self.store_is_up = self.driver_listens = True
         self._uids = itertools.count()
@@ -27,7 +27,7 @@ class World:
 
     def start_operator(self, state):
         self._unsaved = {}
-        self.controller = Controller(self, SPARK, clock=lambda: self.now)
+        self.controller = Controller(self, SPARK, clock=lambda: self.now, sight=self.sight)
         for source in self.objects.values():
             job = self.controller.apply(source.model_copy(deep=True))
             job.changed = self.changed.get(job.name, 0)

@@ -184,6 +184,8 @@ class UserJobStatus(Record):
     """The jobs in dependsOn that were seen to succeed, so that they may be deleted."""
     dependency_runs: list[DependencyRun] | None = None
     """Which run of each of those jobs the latest attempt used, or the next one will."""
+    replaces_unfinished_run: bool | None = None
+    """Whether the job changed before its previous run had ended."""
     discarded_attempt_id: str | None = None
     """The attempt that this run replaces, as it began before an earlier step's change arrived."""
     submit_time: Time | None = None

@@ -15,9 +15,10 @@ from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job, Store
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.observer import Observer
-from uwfq.dispatch.obstacles import NO_STATUS, Obstacles
+from uwfq.dispatch.obstacles import Obstacles
 from uwfq.dispatch.queue import State
 from uwfq.dispatch.sight import Sight, shelve
+from uwfq.dispatch.steps import Steps
 from uwfq.dispatch.timers import Timers
 from uwfq.dispatch.together import SETTLE_SECONDS, Together
 
@@ -25,7 +26,6 @@ logger = logging.getLogger(__name__)
 
 # Changes wake the loop at once. This tick is for what time alone changes, such as planning ending.
 BUSY_TICK = 0.1
-_BACKED_UP = "the backup that it was restored from was taken"
 
 
 class Controller:
@@ -53,11 +53,17 @@ class Controller:
         """SharedSparks that exist, but have no dispatcher yet."""
         self.clock, self.observers = clock, observers
         self._store, self._default_spark = store, default_spark
-        self._allowed, self._sight = allowed, sight or Sight()
+        self._sight = sight or Sight()
         self._dependencies = Dependencies()
         self._together = Together(self._dependencies, 0 if closed_world else settle_seconds)
         self._obstacles = Obstacles(
-            self._dependencies, self._together, self.dispatchers, allowed, self._sight, closed_world
+            self._dependencies,
+            self._together,
+            self.dispatchers,
+            self.opening,
+            allowed,
+            self._sight,
+            closed_world,
         )
         self._default_ttls: dict[str, int | None] = {}
         self._timers = Timers()
@@ -65,6 +71,7 @@ class Controller:
         self._stirred: dict[Job, None] = {}  # those whose later steps are yet to be marked
         self._deferred: dict[Job, None] = {}
         self._changed: set[Job] = set()
+        self._steps = Steps(self._obstacles, self.move, self._changed.add)
         self._wake = asyncio.Event()
 
     def apply(self, source: UserJob, invalid: str | None = None) -> Job:
@@ -222,9 +229,9 @@ class Controller:
         self._deferred.pop(job, None)
         now, met = self.clock(), (job.status.dependencies_met, job.status.dependency_runs)
         if job.running:
-            self._supervise(job, now)
+            self._steps.supervise(job, now)
         if not job.running:
-            self._advance(job, now)
+            self._steps.advance(job, now)
         status = job.status
         seen = status.dependencies_met, status.dependency_runs
         if status.observed_generation != job.generation or seen != met:
@@ -253,7 +260,7 @@ class Controller:
         if not self._sight.jobs(job.namespace):
             shelve(job)
             if job.dispatcher and job.dispatcher.known:
-                self._supervise(job, self.clock())
+                self._steps.supervise(job, self.clock())
                 self._set_alarm(job, self.clock())
             return False
         self._check_order(job)
@@ -270,81 +277,9 @@ class Controller:
                 return False
             if job.running and (dispatcher := self.dispatchers.get(job.status.shared_spark or "")):
                 dispatcher.adopt(job)
-        return self._can_judge(job)
+        return self._obstacles.known(job)
 
     def _check_order(self, job: Job) -> None:
         if not job.outdated and (step := self._together.overtaken(job, self.clock())):
             job.overtaken_by = step
             self._stir(job)
-
-    def _can_judge(self, job: Job) -> bool:
-        """False for the moment that facts are being fetched: no status beats a wrong one."""
-        if job.dispatcher:
-            return job.dispatcher.known
-        name = job.status.shared_spark if job.running else job.spark
-        dispatcher = self.dispatchers.get(name or "")
-        if name in self.opening or (dispatcher and not dispatcher.known):
-            return False
-        if job.running and not self._sight.spark(name or ""):
-            return False
-        if (job.finished and not job.outdated) or not self._sight.labels(job.namespace):
-            return True
-        return self._allowed(job.spark, job.namespace) is not None
-
-    def _supervise(self, job: Job, now: float) -> None:
-        if job.dispatcher is None:
-            gone = f"SharedSpark {job.status.shared_spark} was deleted, or ceased to be watched,"
-            message = f"{_BACKED_UP if job.inherited else gone} while the job ran"
-            self.move(job, lifecycle.after_failure(job, Reason.DRIVER_LOST, message, now))
-            return
-        run = job.dispatcher.runs[job.uid]
-        if job.inherited and run.adopted and not run.sent and not job.dispatcher.unreachable:
-            # Sent again, it would be passed over for ever by a driver that has run it.
-            job.dispatcher.give_up(run, _BACKED_UP)
-        elif why := lifecycle.interruption(job, now):
-            job.dispatcher.stop(job, why)
-            self.move(job, (Event.STOP, Reason.STOPPING, f"stopping: {why[2]}"))
-        elif job.status.reason == Reason.RUNNING:
-            message = job.dispatcher.describe(job, started=True)
-            if message != job.status.message:
-                job.status.message = message
-                self._changed.add(job)
-
-    def _advance(self, job: Job, now: float) -> None:
-        """Takes a job that is not running as far as it can go."""
-        unknown = job.restored and job.awaits_status and not job.spec.cancel
-        if job.outdated or (job.status.reason == Reason.AWAITING_RESTORE and not unknown):
-            self._withdraw(job)
-            self.move(job, (Event.NEW_RUN, Reason.QUEUED, ""))
-        if unknown:
-            self.move(job, NO_STATUS)
-        if job.finished or unknown:
-            return
-        if job.status.phase == Phase.SUSPENDED and not job.spec.suspend:
-            self.move(job, (Event.RESUME, Reason.QUEUED, ""))
-        if (job.status.user, job.status.shared_spark) != (job.user, job.spark):
-            self._withdraw(job)
-            job.status.user, job.status.shared_spark = job.user, job.spark
-        if step := lifecycle.interruption(job, now) or self._obstacles.first(job, now):
-            # Behind a SharedSpark that is only out of sight, the job keeps its place.
-            if step[1] is not Reason.SHARED_SPARK_NOT_READY:
-                self._withdraw(job)
-            self.move(job, step)
-            return
-        dispatcher = self.dispatchers[job.spark]
-        entry = dispatcher.queue.entries.get(job.uid)
-        if entry and entry.declared != job.spec.estimated_slot_seconds:
-            dispatcher.withdraw(job)
-        if job.dispatcher is None:
-            job.status.retry_time = None
-            dispatcher.enqueue(job)
-        if dispatcher.problem:
-            message = f"SharedSpark {job.spark} is not ready: {dispatcher.problem}"
-            self.move(job, (Event.WAIT, Reason.SHARED_SPARK_NOT_READY, message))
-        else:
-            self.move(job, (Event.ENQUEUE, Reason.QUEUED, dispatcher.describe(job, started=False)))
-
-    def _withdraw(self, job: Job) -> None:
-        if job.dispatcher:
-            job.dispatcher.withdraw(job)
-        job.status.queued_time = None

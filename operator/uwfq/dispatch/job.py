@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _STUB_STATUS = (
     *("phase", "reason", "observed_generation", "user", "shared_spark", "run_hash", "attempt_id"),
     *("dependency_runs", "discarded_attempt_id", "submit_time", "start_time", "completion_time"),
+    "replaces_unfinished_run",
 )
 
 

@@ -68,11 +68,13 @@ def move(job: Job, step: Step, now: float) -> None:
         # rounded down to a second.
         untouched = job.status.phase is None and job.generation == 1
         submitted = min(now, job.created + 1) if untouched else now
+        cut_short = job.status.phase in _UNFINISHED and not job.overtaken_by
         job.status = UserJobStatus(
             run_hash=job.run_hash,
             attempts=0,
             submit_time=format_time(submitted),
             conditions=job.status.conditions,
+            replaces_unfinished_run=True if cut_short and job.spec.depends_on else None,
             discarded_attempt_id=job.status.attempt_id if job.overtaken_by else None,
         )
         job.overtaken_by, job.inherited = None, False

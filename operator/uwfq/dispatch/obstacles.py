@@ -1,6 +1,6 @@
 """What keeps a job out of the queue."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 
 from uwfq.api.base import format_duration
@@ -28,9 +28,24 @@ class Obstacles:
     dependencies: Dependencies
     together: Together
     dispatchers: Mapping[str, Dispatcher]
+    opening: Container[str]
     allowed: Callable[[str, str], bool | None]
     sight: Sight
     closed_world: bool
+
+    def known(self, job: Job) -> bool:
+        """False for the moment that facts are being fetched: no status beats a wrong one."""
+        if job.dispatcher:
+            return job.dispatcher.known
+        name = job.status.shared_spark if job.running else job.spark
+        dispatcher = self.dispatchers.get(name or "")
+        if name in self.opening or (dispatcher and not dispatcher.known):
+            return False
+        if job.running and not self.sight.spark(name or ""):
+            return False
+        if (job.finished and not job.outdated) or not self.sight.labels(job.namespace):
+            return True
+        return self.allowed(job.spark, job.namespace) is not None
 
     def first(self, job: Job, now: float) -> Step | None:
         if (lifecycle.back_off_end(job) or 0) > now:

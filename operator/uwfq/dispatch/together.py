@@ -17,6 +17,8 @@ from uwfq.dispatch.job import Job
 
 SETTLE_SECONDS = 10.0
 TOGETHER_SECONDS = 60.0
+# The API server gives the time of a change in whole seconds, and on a clock of its own.
+_ROUNDING = 2
 
 
 class Together:
@@ -46,34 +48,39 @@ class Together:
                 continue
             if used.attempt_id and used.attempt_id == step.status.discarded_attempt_id:
                 return step.name
-            # A job that ended on the run which was made for it is complete: what follows is news.
-            if job.finished and not _is_older(used, job):
-                continue
-            if job in (further := self._dependencies.ancestors(step)) or step is job:
+            further = self._dependencies.ancestors(step)
+            if step is job or job in further:
                 return None  # in a circle the new run waits for this one
+            window = self.window
+            if job.finished and not _is_older(used, job):
+                # It ended on a run that came with its own change. Only a nearer one outdoes that.
+                further, window = [], abs(parse_time(used.submit_time or "") - job.submitted)
             for earlier in (step, *further):
                 replaced = earlier is step and step.status.attempt_id != used.attempt_id
-                if self._changed_with(earlier, job, replaced, now):
+                changed = _unseen_change(earlier, job, replaced, now)
+                if changed is not None and abs(changed - job.submitted) < window:
                     return earlier.name
         return None
 
-    def _changed_with(self, earlier: Job, job: Job, replaced: bool, now: float) -> bool:
-        """Whether `earlier` has a run that the job's attempt missed, and that belongs with it."""
-        if earlier.awaits_status:
-            return False
-        began = now if earlier.outdated else earlier.submitted
-        missed = replaced or earlier.outdated or not earlier.finished
-        if not missed and began <= parse_time(job.status.start_time or ""):
-            return False
-        # An operator that was away begins a run long after the change that asked for it.
-        if job.submitted - 1 <= earlier.changed < began:
-            began = earlier.changed
-        return abs(began - job.submitted) <= self.window
+
+def _unseen_change(earlier: Job, job: Job, replaced: bool, now: float) -> float | None:
+    """When the change came that gave `earlier` a run which the job's attempt did not wait for."""
+    if earlier.awaits_status:
+        return None
+    started = parse_time(job.status.start_time or "")
+    began = now if earlier.outdated else earlier.submitted
+    if began <= started and earlier.finished and not (replaced or earlier.outdated):
+        return None
+    # An operator that was away begins a run long after the change that asked for it.
+    return earlier.changed if started - _ROUNDING <= earlier.changed < began else began
 
 
 def _is_older(used: DependencyRun, job: Job) -> bool:
     """Whether a dependency's run is from before the change that began the job's."""
     if not (used.submit_time and used.completion_time):
         return True
-    ended_before = parse_time(used.completion_time) < job.submitted
-    return ended_before or parse_time(used.submit_time) < job.submitted - SETTLE_SECONDS
+    if parse_time(used.completion_time) < job.submitted:
+        return True
+    # A run that was under way already may have come with the job's previous change.
+    lead = 0 if job.status.replaces_unfinished_run else SETTLE_SECONDS
+    return parse_time(used.submit_time) < job.submitted - lead

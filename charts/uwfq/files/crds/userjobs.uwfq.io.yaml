@@ -305,6 +305,9 @@ spec:
                 type: array
                 description: Which run of each of those jobs the latest attempt used, or the next one
                   will.
+              replacesUnfinishedRun:
+                type: boolean
+                description: Whether the job changed before its previous run had ended.
               discardedAttemptId:
                 type: string
                 description: The attempt that this run replaces, as it began before an earlier step's
