@@ -1,6 +1,7 @@
 """The real Kubernetes programs that tests run, built once from the modules in tools/go.
 
-`python -m tests.rig.binaries` builds what `make test` needs; with `--node`, what `make e2e` needs.
+`python -m tests.rig.binaries` builds what `make test` needs; with `--node`, what `make e2e` needs;
+with `--flux`, what `make soak` needs.
 """
 
 import fcntl
@@ -54,6 +55,8 @@ ETCD = Module("etcd", "go.etcd.io/etcd/server/v3")
 HELM = Module("helm", "helm.sh/helm/v4", "-X helm.sh/helm/v4/internal/version.version={version}")
 CONTAINERD = Module("containerd", "github.com/containerd/containerd/v2")
 KSTATUS = Module("kstatus", "sigs.k8s.io/cli-utils")
+FLUX_SOURCE = Module("flux", "github.com/fluxcd/source-controller")
+FLUX_KUSTOMIZE = Module("flux", "github.com/fluxcd/kustomize-controller")
 
 
 def _commands(module, *names):
@@ -70,7 +73,11 @@ FOR_NODE = {
     **_commands(KUBERNETES, "kube-controller-manager", "kube-scheduler", "kubelet", "kube-proxy"),
     **_commands(CONTAINERD, "containerd", "ctr", "containerd-shim-runc-v2"),
 }
-PROGRAMS = FOR_TESTS | FOR_NODE
+FOR_SOAK = {
+    "source-controller": (FLUX_SOURCE, FLUX_SOURCE.pinned),
+    "kustomize-controller": (FLUX_KUSTOMIZE, FLUX_KUSTOMIZE.pinned),
+}
+PROGRAMS = FOR_TESTS | FOR_NODE | FOR_SOAK
 
 
 class Unavailable(Exception):
@@ -159,7 +166,8 @@ def _say(line):
 
 def main(arguments):
     try:
-        for name in PROGRAMS if "--node" in arguments else FOR_TESTS:
+        more = {"--node": FOR_NODE, "--flux": FOR_SOAK}
+        for name in (*FOR_TESTS, *(name for flag in arguments for name in more.get(flag, ()))):
             locate(name)
     except Unavailable as error:
         _say(str(error) if under_ci() else f"Some tests will be skipped. {error}")
