@@ -9,7 +9,7 @@ spec:
   namespaceResourceWhitelist:
     - {group: uwfq.io, kind: UserJob}
     - {group: uwfq.io, kind: ScheduledUserJob}
-  # Takes effect where application.sync.impersonation.enabled is set in argocd-cm.
+  # The account is in ../deployer.yaml. Without settings/impersonation.yaml Argo CD ignores this.
   destinationServiceAccounts:
     - server: https://kubernetes.default.svc
       namespace: analytics
