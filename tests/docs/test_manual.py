@@ -16,7 +16,7 @@ from uwfq.cli.main import cli
 PAGES = [REPO / "README.md", *sorted((REPO / "docs").rglob("*.md"))]
 MODELS = {kind.name: kind.model for kind in KINDS}
 # Programs that tests cannot count on: only their shell syntax and their paths are checked.
-FOREIGN = {"docker", "apt-get", "pip", "git", "cd", ".", "for", "done"}
+FOREIGN = {"docker", "velero", "apt-get", "pip", "git", "cd", ".", "for", "done"}
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
