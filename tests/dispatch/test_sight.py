@@ -46,6 +46,7 @@ def test_a_start_or_an_end_that_cannot_be_stored_holds_up_no_drain(world):
 def test_attempts_wait_for_their_jobs_to_come_into_sight(world):
     for name in ("runs", "ended", "deleted"):
         world.apply(name)
+        world.advance(1)
     world.succeed("ended", heard=False)
     deleted = world.objects.pop("deleted").status.attempt_id
     objects, world.objects, world.sight.on = world.objects, {}, True
