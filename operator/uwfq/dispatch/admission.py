@@ -10,8 +10,9 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from uwfq.dispatch.queue import Entry, Queue
+from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.run import Run
+from uwfq.dispatch.work import Entry
 
 WAVES = 2
 # A job is expected to use one core for each so many core-seconds of its size.
@@ -50,7 +51,7 @@ def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, 
         if entry.running:
             continue
         key, user = scheduler.key(uid), entry.user
-        while passed < len(ranked) and scheduler.key(ranked[passed].entry.job.uid) < key:
+        while passed < len(ranked) and scheduler.key(ranked[passed].entry.work.uid) < key:
             demand += ranked[passed].demand(now)
             behind[ranked[passed].entry.user] -= 1
             passed += 1

@@ -10,6 +10,7 @@ from uwfq.api.base import parse_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Phase, UserJob, UserJobStatus
 from uwfq.dispatch import lifecycle
+from uwfq.dispatch.attempts import JobSponsor
 from uwfq.dispatch.dependencies import Dependencies
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job, Store
@@ -21,6 +22,7 @@ from uwfq.dispatch.sight import Sight, shelve
 from uwfq.dispatch.steps import Steps
 from uwfq.dispatch.timers import Timers
 from uwfq.dispatch.together import SETTLE_SECONDS, Together
+from uwfq.dispatch.work import Entry
 
 logger = logging.getLogger(__name__)
 
@@ -113,6 +115,17 @@ class Controller:
         self._deferred.pop(job, None)
         self._stir(job)
 
+    def sponsor(self, dispatcher: Dispatcher) -> JobSponsor:
+        return JobSponsor(dispatcher, self)
+
+    def entered(self, dispatcher: Dispatcher, entry: Entry, now: float) -> None:
+        for observer in self.observers:
+            observer.entered(dispatcher, entry, now)
+
+    def left(self, dispatcher: Dispatcher, entry: Entry, succeeded: bool, now: float) -> None:
+        for observer in self.observers:
+            observer.left(dispatcher, entry, succeeded, now)
+
     def named(self, key: str) -> Job | None:
         return self._dependencies.named(key)
 
@@ -150,7 +163,7 @@ class Controller:
         if dispatcher := self.dispatchers.pop(name, None):
             dispatcher.lose("the SharedSpark was deleted")
             for entry in list(dispatcher.queue.entries.values()):
-                dispatcher.withdraw(entry.job)
+                dispatcher.withdraw(entry.work)
         self.review_all()
 
     def review(self, *jobs: Job) -> None:
@@ -239,7 +252,7 @@ class Controller:
             self._changed.add(job)
         if job in self._changed and job.dispatcher and not job.running:
             self._changed.discard(job)
-            job.dispatcher.outlook.announce(job, now)
+            job.dispatcher.sponsor.announce(job.dispatcher.queue.entries[job.uid], now)
         elif job in self._changed:
             self.publish(job, urgent=status.phase != Phase.PENDING or bool(job.unstored))
         self._set_alarm(job, now)

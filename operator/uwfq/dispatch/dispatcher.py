@@ -8,24 +8,19 @@ No job is lost or repeated, whenever the operator dies, because of two orderings
 """
 
 import logging
-import uuid
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from uwfq.api import limits
-from uwfq.api.base import format_time
-from uwfq.api.protocol import Attempt, AttemptState, Changes, Outcome, Sharing
+from uwfq.api.protocol import AttemptState, Changes, Outcome, Sharing
 from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.dispatch.admission import admit, report_demands
-from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.link import Outbox
-from uwfq.dispatch.observer import Observer
-from uwfq.dispatch.outlook import Outlook
-from uwfq.dispatch.queue import OBSERVED, Entry, Queue, State
-from uwfq.dispatch.run import Run
+from uwfq.dispatch.queue import OBSERVED, Queue, State
+from uwfq.dispatch.run import Run, Sponsor
 from uwfq.dispatch.strays import Strays
+from uwfq.dispatch.work import Entry, Remembered, Work
 from uwfq_core import Policy, Reads, hints, task_bytes
 
 logger = logging.getLogger(__name__)
@@ -38,28 +33,32 @@ class Owner(Protocol):
     """What a dispatcher needs of the controller."""
 
     clock: Callable[[], float]
-    observers: Sequence[Observer]
 
-    def move(self, job: Job, step: Step, when: float | None = None) -> None: ...
+    def sponsor(self, dispatcher: "Dispatcher") -> Sponsor:
+        """Of the work that is given to `enqueue`, `restore` and `adopt`."""
 
-    def review(self, *jobs: Job) -> None: ...
+    def entered(self, dispatcher: "Dispatcher", entry: Entry, now: float) -> None: ...
+
+    def left(self, dispatcher: "Dispatcher", entry: Entry, succeeded: bool, now: float) -> None: ...
+
+    def review(self) -> None: ...
 
     def review_all(self) -> None: ...
 
-    def publish(self, job: Job, *, urgent: bool) -> None: ...
-
 
 class Dispatcher:
-    """The queue and the running attempts of one SharedSpark. It does no I/O itself."""
+    """The queue and the running attempts of one SharedSpark. It does no I/O itself.
+
+    It knows only `Work`, and tells that work's `Sponsor` what happens to it.
+    """
 
     def __init__(self, name: str, scheduling: Scheduling, owner: Owner) -> None:
         self.name = name
         self.queue = Queue(scheduling, owner.clock())
         self.outbox = Outbox()
         self.strays = Strays(self.outbox, owner.clock)
-        self.outlook = Outlook(self.queue)
         self.runs: dict[str, Run] = {}
-        """By the job's uid."""
+        """By the work's uid."""
         self.spark_version: str | None = None
         self.planned_cores = 1
         """The core count for partition hints while there are no executors."""
@@ -73,6 +72,7 @@ class Dispatcher:
         self._owner = owner
         self._attempts: dict[str, Run] = {}
         self._unstored: set[str] = set()
+        self.sponsor = owner.sponsor(self)
 
     @property
     def problem(self) -> str | None:
@@ -103,35 +103,26 @@ class Dispatcher:
                 run.sent = True
                 self.outbox.start(run.attempt)
         self.outbox.rank([run.attempt.id for run in ranked if run.sent])
-        for job in self.outlook.refresh(self._owner.clock):
-            self._owner.publish(job, urgent=job.running)
+        self.sponsor.cycled()
 
-    def describe(self, job: Job, *, started: bool) -> str:
-        """The message of a job that is in the queue and has nothing against it."""
-        text = f"attempt {job.status.attempts} runs" if started else "waiting for its turn"
-        return f"{text} on {self.name}" + (f"; {self.notice}" if self.notice else "")
-
-    def restore(self, state: State, jobs: list[Job]) -> None:
-        """Takes over the jobs that an earlier operator had queued or started."""
+    def restore(self, state: State, jobs: Sequence[Remembered]) -> None:
+        """Takes over the work that an earlier operator had queued or started."""
         now = self._owner.clock()
         self.queue.restore(state, jobs, now)
         for entry in self.queue.entries.values():
-            job = entry.job
-            self._entered(entry, now)
-            if job.running:
+            self._entered(entry, now, new=False)
+            if entry.running:
                 # If the spec has changed since, the attempt is stopped before a cycle sends it.
                 run = self._track(entry, now)
                 run.recorded = run.adopted = True
 
-    def adopt(self, job: Job) -> None:
-        """Takes over a running job that came into sight after `restore`."""
-        now, status = self._owner.clock(), job.status
-        queued = status.queued_time
+    def adopt(self, job: Remembered) -> None:
+        """Takes over running work that came into sight after `restore`."""
+        now = self._owner.clock()
         entry = self.queue.add(job, now)
-        status.queued_time = queued
-        entry.used = entry.booked = status.slot_seconds or 0
+        entry.used = entry.booked = job.standing.used
         self.queue.start(entry, now)
-        self._entered(entry, now)
+        self._entered(entry, now, new=False)
         run = self._track(entry, now)
         run.recorded = run.adopted = True
         if state := self.strays.claim(run.attempt.id):
@@ -140,17 +131,16 @@ class Dispatcher:
         elif self.outbox.boot_id and self.outbox.boot_id != run.boot_id:
             self.give_up(run, "the driver restarted")
 
-    def enqueue(self, job: Job) -> None:
+    def enqueue(self, job: Work) -> None:
         now = self._owner.clock()
-        self._entered(self.queue.add(job, now), now)
+        self._entered(self.queue.add(job, now), now, new=True)
 
-    def withdraw(self, job: Job) -> None:
-        """Takes a waiting job out of the queue."""
+    def withdraw(self, job: Work) -> None:
+        """Takes waiting work out of the queue."""
         self._leave(self.queue.entries[job.uid], succeeded=False)
-        job.status.queued_time = job.status.virtual_deadline = None
 
-    def stop(self, job: Job, why: Step) -> None:
-        """Stops a running job, which takes the step `why` once its attempt has ended."""
+    def stop(self, job: Work, why: object) -> None:
+        """Stops running work. Its sponsor finds `why` in `Run.stop` once the attempt has ended."""
         run = self.runs[job.uid]
         if run.stop is None:
             self.outbox.cancel(run.attempt.id)
@@ -222,50 +212,31 @@ class Dispatcher:
         return [self.runs[uid] for uid in sorted(self.runs, key=key)]
 
     def _begin(self, entry: Entry, expected_tasks: float, now: float) -> None:
-        job, status = entry.job, entry.job.status
-        status.partitions, status.shuffle_partitions = hints(
+        counts = hints(
             self.queue.show_estimate(entry),
-            self._task_seconds(job),
+            self._task_seconds(entry),
             self.queue.cores or self.planned_cores,
             limits.PARTITIONS,
         )
-        status.attempts = (status.attempts or 0) + 1
-        status.attempt_id, status.driver_boot_id = uuid.uuid4().hex, self.outbox.boot_id
-        status.start_time = format_time(now)
-        status.slot_seconds = status.duration = status.log_tail = status.log_bytes = None
-        status.partition_note = None
+        self.sponsor.assign(entry, counts, now)
         self.queue.start(entry, now)
-        self._track(entry, now).expected_tasks = expected_tasks
-        self._owner.move(job, (Event.START, Reason.RUNNING, self.describe(job, started=True)))
-        self._owner.publish(job, urgent=True)
+        run = self._track(entry, now)
+        run.expected_tasks = expected_tasks
+        self.sponsor.began(run)
 
-    def _task_seconds(self, job: Job) -> float:
-        own = job.spec.advisory_task_seconds
+    def _task_seconds(self, entry: Entry) -> float:
+        own = entry.work.task_seconds
         return self.queue.scheduling.advisory_task_seconds if own is None else own
 
     def _track(self, entry: Entry, now: float) -> Run:
-        job, spec, status = entry.job, entry.job.spec, entry.job.status
-        scan_bytes, shuffle_bytes = task_bytes(self.queue.estimate(entry), self._task_seconds(job))
-        attempt = Attempt(
-            id=status.attempt_id or job.uid,
-            name=job.key,
-            user=entry.user,
-            sql=spec.sql,
-            python=spec.python,
-            parameters=spec.parameters,
-            args=spec.args,
-            files=spec.files,
-            spark_conf=spec.spark_conf,
-            result_rows=spec.result_rows,
-            scan_partitions=status.partitions,
-            shuffle_partitions=status.shuffle_partitions,
-            scan_bytes=scan_bytes,
-            shuffle_bytes=shuffle_bytes,
-            sharing=_SHARING.get(self.queue.scheduling.policy, Sharing.RANKED),
-            weight=self.queue.settings(entry.user).weight,
+        attempt, boot_id = self.sponsor.attempt(entry)
+        sizes = task_bytes(self.queue.estimate(entry), self._task_seconds(entry))
+        attempt.scan_bytes, attempt.shuffle_bytes = sizes
+        attempt.sharing = _SHARING.get(self.queue.scheduling.policy, Sharing.RANKED)
+        attempt.weight = self.queue.settings(entry.user).weight
+        run = self.runs[entry.work.uid] = self._attempts[attempt.id] = Run(
+            entry, attempt, boot_id, now
         )
-        run = Run(entry, attempt, status.driver_boot_id or "", now)
-        self.runs[job.uid] = self._attempts[attempt.id] = run
         return run
 
     def _update(self, run: Run, state: AttemptState, now: float) -> None:
@@ -279,43 +250,36 @@ class Dispatcher:
             self.queue.planned(entry, state.input_bytes, now)
         left = None if state.outcome else state.left_seconds
         self.queue.observe(entry, state.slot_seconds, state.running_tasks, now, left)
-        run.show(now)
+        if state.outcome is None:
+            self.queue.show_live_size(entry)
+        elif entry.source == OBSERVED:
+            self.queue.show_estimate(entry)  # beside the real size, a forecast says more
+        self.sponsor.progressed(run, now)
         if state.outcome:
             self._end(run, now)
-        else:
-            self.queue.show_live_size(entry)
 
     def _end(self, run: Run, now: float) -> None:
-        entry, job, state = run.entry, run.entry.job, run.state
-        del self.runs[job.uid], self._attempts[state.id]
+        entry, state = run.entry, run.state
+        del self.runs[entry.work.uid], self._attempts[state.id]
         succeeded = state.outcome is Outcome.SUCCEEDED
-        if job.status.estimate_source == OBSERVED:
-            self.queue.show_estimate(entry)  # beside the real size, a forecast says more
         if succeeded:
             reads = Reads(state.input_bytes, state.file_bytes, state.shuffle_bytes)
             sizes = (entry.declared, state.slot_seconds, state.shuffle_seconds)
             self.queue.estimator.record(entry.user, entry.fingerprint, *sizes, reads)
         entry.used = state.slot_seconds
         self._leave(entry, succeeded)
-        if job.deleted:
-            self.outbox.forget(state.id)
-            return
         self._unstored.add(state.id)
-        job.unstored.append((self, state.id))
-        self._owner.move(job, run.verdict(now), run.end_time(now))
-        self._owner.review(job)
+        self.sponsor.ended(run, now)
 
-    def _entered(self, entry: Entry, now: float) -> None:
-        entry.job.dispatcher = self
-        for observer in self._owner.observers:
-            observer.entered(self, entry, now)
+    def _entered(self, entry: Entry, now: float, *, new: bool) -> None:
+        self.sponsor.entered(entry, now, new=new)
+        self._owner.entered(self, entry, now)
 
     def _leave(self, entry: Entry, succeeded: bool) -> None:
-        now, job = self._owner.clock(), entry.job
+        now = self._owner.clock()
         self.queue.remove(entry, entry.used, now)
-        job.dispatcher = job.position = job.finish_estimate = None
-        for observer in self._owner.observers:
-            observer.left(self, entry, succeeded, now)
+        self.sponsor.left(entry)
+        self._owner.left(self, entry, succeeded, now)
 
     def _set_problem(self, hold: str | None, unreachable: str | None) -> None:
         before = self.problem

@@ -1,16 +1,15 @@
-"""A UserJob as the dispatcher holds it, and the store that keeps its status."""
+"""A UserJob as the controller holds it, and the store that keeps its status."""
 
 import functools
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from uwfq.api.base import parse_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobSpec, UserJobStatus
+from uwfq.dispatch.dispatcher import Dispatcher
+from uwfq.dispatch.work import Standing
 from uwfq_core import fingerprint
-
-if TYPE_CHECKING:
-    from uwfq.dispatch.dispatcher import Dispatcher
 
 _STUB_STATUS = (
     *("phase", "reason", "observed_generation", "user", "shared_spark", "run_hash", "attempt_id"),
@@ -37,9 +36,9 @@ class Job:
     fingerprint: str = ""
     invalid: str | None = None
     """Why the real spec is unusable; `spec` is then a stand-in."""
-    dispatcher: "Dispatcher | None" = None
+    dispatcher: Dispatcher | None = None
     """Set from joining a queue until leaving it, or until the attempt has ended."""
-    unstored: "list[tuple[Dispatcher, str]]" = field(default_factory=list)
+    unstored: list[tuple[Dispatcher, str]] = field(default_factory=list)
     """Ended attempts that their driver must remember until the outcome is stored."""
     position: int | None = None
     finish_estimate: float | None = None
@@ -86,6 +85,20 @@ class Job:
     @property
     def key(self) -> str:
         return f"{self.namespace}/{self.name}"
+
+    @property
+    def declared_size(self) -> float | None:
+        return self.spec.estimated_slot_seconds
+
+    @property
+    def task_seconds(self) -> float | None:
+        return self.spec.advisory_task_seconds
+
+    @property
+    def standing(self) -> Standing:
+        status = self.status
+        size = status.estimated_slot_seconds, status.estimate_source
+        return Standing(status.user or self.user, *size, self.running, status.slot_seconds or 0)
 
     @property
     def running(self) -> bool:

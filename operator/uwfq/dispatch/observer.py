@@ -1,13 +1,9 @@
 """Hooks for those who only watch: metrics, events, progress displays."""
 
-from typing import TYPE_CHECKING
-
+from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event
-from uwfq.dispatch.queue import Entry
-
-if TYPE_CHECKING:
-    from uwfq.dispatch.dispatcher import Dispatcher
+from uwfq.dispatch.work import Entry
 
 
 class Observer:
@@ -16,8 +12,8 @@ class Observer:
     def moved(self, job: Job, event: Event) -> None:
         """The job's phase or reason has changed."""
 
-    def entered(self, dispatcher: "Dispatcher", entry: Entry, now: float) -> None:
-        """A job has joined the queue, or was found in it after a restart."""
+    def entered(self, dispatcher: Dispatcher, entry: Entry, now: float) -> None:
+        """Work has joined the queue, or was found in it after a restart."""
 
-    def left(self, dispatcher: "Dispatcher", entry: Entry, succeeded: bool, now: float) -> None:
-        """A job has left the queue, after using `entry.used`."""
+    def left(self, dispatcher: Dispatcher, entry: Entry, succeeded: bool, now: float) -> None:
+        """Work has left the queue, after using `entry.used`."""

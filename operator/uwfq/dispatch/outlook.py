@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 from uwfq.api.base import parse_time
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.queue import Entry, Queue
+from uwfq.dispatch.queue import Queue
+from uwfq.dispatch.work import Entry
 from uwfq_core import Estimate, EstimateSource
 
 WRITES_PER_SECOND = 10
@@ -73,7 +74,7 @@ class Outlook:
         for uid in queue.scheduler.order():
             entry = queue.entries[uid]
             job, kind = (
-                entry.job,
+                entry.work,
                 (entry.user, entry.fingerprint, entry.declared, entry.input_bytes),
             )
             if kind not in estimates:
@@ -81,8 +82,10 @@ class Outlook:
             until = work + queue.live_size(entry, estimates[kind]) - entry.used
             if not queue.scheduler.narrow(entry.user):  # who is first, but holds nobody up
                 work = until
+            if not isinstance(job, Job):
+                continue
             job.finish_estimate = now + min(until / queue.cores, 1e9) if predictable else None
-            due = now - job.published >= _least_age(entry, estimates[kind])
+            due = now - job.published >= _least_age(job, entry, estimates[kind])
             if entry.running:
                 moved = _progress(job) != self._shown.get(uid)
                 if due and moved and job.status.progress and not job.deleted:
@@ -94,9 +97,9 @@ class Outlook:
         return running, waiting
 
 
-def _least_age(entry: Entry, estimate: Estimate) -> float:
+def _least_age(job: Job, entry: Entry, estimate: Estimate) -> float:
     """How long after its last write a job may be refreshed."""
-    if entry.running and (entry.used >= SHORT_JOB_SECONDS or entry.job.status.log_bytes):
+    if entry.running and (entry.used >= SHORT_JOB_SECONDS or job.status.log_bytes):
         return LEAST_AGE
     if estimate.slot_seconds < SHORT_JOB_SECONDS:
         return SHORT_JOB_LEAST_AGE

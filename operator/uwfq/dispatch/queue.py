@@ -1,12 +1,12 @@
-"""The unfinished jobs of one SharedSpark: their order, their sizes, and who has used what."""
+"""The unfinished work of one SharedSpark: its order, its sizes, and who has used what."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
-from uwfq.api.base import format_time
 from uwfq.api.sharedspark import Scheduling, UserSettings
 from uwfq.dispatch.accounts import Accounts, certain
-from uwfq.dispatch.job import Job
+from uwfq.dispatch.work import Entry as Entry
+from uwfq.dispatch.work import Remembered, Work
 from uwfq_core import Estimate, EstimateSource, Estimator, Scheduler, make_scheduler
 
 OBSERVED = "Observed"
@@ -14,26 +14,6 @@ OBSERVED = "Observed"
 
 State = dict[str, Any]
 _DEFAULTS = UserSettings(name="default")
-
-
-@dataclass(slots=True)
-class Entry:
-    """A job as it joined the queue. Later edits of its spec do not move its bill."""
-
-    job: Job
-    user: str
-    fingerprint: str
-    declared: float | None
-    size: float
-    running: bool = False
-    used: float = 0
-    booked: float = 0
-    """The part of `used` that is on the user's account."""
-    guessed: bool = False
-    input_bytes: int = 0
-    """What its first query will read, once that is planned."""
-    left: float = 0
-    """What its present stages still need."""
 
 
 class Queue:
@@ -49,7 +29,6 @@ class Queue:
         self.revision = 0
         """Rises whenever `snapshot` has something new to keep."""
         self._users: dict[str, UserSettings] = {}
-        self._last_arrival = 0.0
         self.configure(scheduling, now)
 
     def configure(self, scheduling: Scheduling, now: float) -> None:
@@ -85,16 +64,14 @@ class Queue:
             return estimate.slot_seconds
         if entry.left:
             return entry.used + entry.left
-        return max(entry.used, self.scheduler.size(entry.job.uid))
+        return max(entry.used, self.scheduler.size(entry.work.uid))
 
-    def add(self, job: Job, now: float) -> Entry:
-        entry = self._enter(job, job.user, now)
-        opening = self.estimate(entry).opening
-        self.scheduler.submit(job.uid, entry.user, opening, now, guessed=entry.guessed)
-        # Distinct times let a restarted operator rebuild the order of arrival.
-        self._last_arrival = max(now, self._last_arrival + 2e-6)
-        job.status.queued_time = format_time(self._last_arrival)
-        self.revision += 1
+    def add(self, job: Work, now: float, *, from_driver: bool = False) -> Entry:
+        entry = Entry(job, job.user, job.fingerprint, job.declared_size, 0, from_driver=from_driver)
+        estimate = self.show_estimate(entry)
+        self._enter(entry, now)
+        self.scheduler.submit(job.uid, entry.user, estimate.opening, now, guessed=entry.guessed)
+        self.revision += not from_driver
         return entry
 
     def start(self, entry: Entry, now: float) -> None:
@@ -107,9 +84,9 @@ class Queue:
         entry.input_bytes = input_bytes
         estimate = self.show_estimate(entry)
         # Little input does not undo what a guessed job has learned from its user's others.
-        larger = estimate.opening > self.scheduler.size(entry.job.uid)
+        larger = estimate.opening > self.scheduler.size(entry.work.uid)
         if estimate.source is EstimateSource.HISTORY or (entry.declared is None and larger):
-            self.scheduler.revise(entry.job.uid, estimate.opening, now)
+            self.scheduler.revise(entry.work.uid, estimate.opening, now)
 
     def observe(
         self, entry: Entry, used: float, running_tasks: int, now: float, left: float | None = None
@@ -120,29 +97,35 @@ class Queue:
         if used > entry.used or (left or 0) != entry.left:
             entry.used, entry.left = max(used, entry.used), left or 0
             in_flight = running_tasks * self.scheduling.advisory_task_seconds / 2
-            self.scheduler.observe(entry.job.uid, used, now, in_flight, left)
+            self.scheduler.observe(entry.work.uid, used, now, in_flight, left)
 
     def remove(self, entry: Entry, used: float, now: float) -> None:
         """Takes a job out, and charges its user what it used."""
-        del self.entries[entry.job.uid]
-        self.scheduler.finish(entry.job.uid, used, now)
+        del self.entries[entry.work.uid]
+        self.scheduler.finish(entry.work.uid, used, now)
         if not entry.running:
             self.accounts[entry.user].queued_slot_seconds -= entry.size
         self.accounts.count(entry.user, now, queued=entry.running - 1, running=-entry.running)
-        self.revision += 1
+        self.revision += not entry.from_driver
 
     def snapshot(self, now: float) -> State:
         """What a restarted operator cannot read from the jobs themselves."""
         return {"scheduler": self.scheduler.snapshot(now), "estimates": self.estimator.snapshot()}
 
-    def restore(self, state: State, jobs: list[Job], now: float) -> None:
-        """Fills an empty queue with the jobs that were in it, in order of arrival."""
+    def restore(self, state: State, jobs: Sequence[Remembered], now: float) -> None:
+        """Fills an empty queue with the work that was in it, in order of arrival."""
         if "estimates" in state:
             self.estimator.restore(state["estimates"])
-        for job in jobs:
-            entry = self._enter(job, job.status.user or job.user, now, restored=True)
-            if job.running:
-                entry.used = entry.booked = job.status.slot_seconds or 0
+        for work in jobs:
+            user, size, source, running, used = work.standing
+            entry = Entry(work, user, work.fingerprint, work.declared_size, 0)
+            if size is None:
+                self.show_estimate(entry)
+            else:
+                entry.expected, entry.source = size, source or ""
+            self._enter(entry, now)
+            if running:
+                entry.used = entry.booked = used
                 self.start(entry, now)
         self._restore_order(state.get("scheduler", {}), now)
 
@@ -154,34 +137,24 @@ class Queue:
         self.configure(self.scheduling, now)
         self._restore_order(state.get("scheduler", {}), now)
 
-    def _enter(self, job: Job, user: str, now: float, restored: bool = False) -> Entry:
-        status = job.status
-        entry = Entry(job, user, job.fingerprint, job.spec.estimated_slot_seconds, 0)
-        if restored and status.estimated_slot_seconds is not None:
-            entry.size = status.estimated_slot_seconds
-        else:
-            entry.size = self.show_estimate(entry).slot_seconds
-        entry.guessed = status.estimate_source == EstimateSource.DEFAULT
-        self.entries[job.uid] = entry
-        self.accounts.count(user, now, queued=1)
-        self.accounts[user].queued_slot_seconds += entry.size
-        return entry
-
     def show_estimate(self, entry: Entry) -> Estimate:
-        """Puts today's estimate into the job's status, and returns it."""
+        """Makes today's estimate the size to show, and returns it."""
         estimate = self.estimate(entry)
-        entry.job.status.estimated_slot_seconds = round(estimate.slot_seconds, 3)
-        entry.job.status.estimate_source = estimate.source.value
+        entry.expected, entry.source = estimate.slot_seconds, estimate.source.value
         return estimate
 
     def show_live_size(self, entry: Entry) -> None:
-        """Puts into a running job's status what its tasks have shown, if that is more."""
-        status = entry.job.status
-        known = entry.used + entry.left
-        if known > (status.estimated_slot_seconds or 0) or status.estimate_source == OBSERVED:
+        """Shows for running work what its tasks have told, if that is more."""
+        if entry.used + entry.left > entry.expected or entry.source == OBSERVED:
             estimate = self.show_estimate(entry)
             if (size := self.live_size(entry, estimate)) > estimate.slot_seconds:
-                status.estimated_slot_seconds, status.estimate_source = round(size, 3), OBSERVED
+                entry.expected, entry.source = size, OBSERVED
+
+    def _enter(self, entry: Entry, now: float) -> None:
+        entry.size, entry.guessed = entry.expected, entry.source == EstimateSource.DEFAULT
+        self.entries[entry.work.uid] = entry
+        self.accounts.count(entry.user, now, queued=1)
+        self.accounts[entry.user].queued_slot_seconds += entry.size
 
     def _restore_order(self, state: State, now: float) -> None:
         jobs = [(uid, e.user, e.size, e.used) for uid, e in self.entries.items()]

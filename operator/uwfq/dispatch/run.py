@@ -1,17 +1,13 @@
-"""One attempt at a job, from admission until the driver reports its end."""
+"""One attempt at a piece of work, from admission until the driver reports its end."""
 
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
-from uwfq.api.base import format_duration, parse_time
-from uwfq.api.protocol import Attempt, AttemptState, Outcome
-from uwfq.api.reasons import Reason
-from uwfq.api.userjob import Progress
-from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
-from uwfq.dispatch.queue import Entry
+from uwfq.api.protocol import Attempt, AttemptState
+from uwfq.dispatch.work import Entry
 
-# A job plans before it has tasks. For this long it is taken to need the cores that it will.
+# Work plans before it has tasks. For this long it is taken to need the cores that it will.
 PLANNING_SECONDS = 0.5
-_NOTE_CHARACTERS = 200
 
 
 @dataclass(eq=False, slots=True)
@@ -28,8 +24,8 @@ class Run:
     sent: bool = False
     adopted: bool = False
     """An earlier operator admitted it, and may or may not have sent it."""
-    stop: Step | None = None
-    """Why the driver was told to stop it."""
+    stop: Any = None
+    """Why the driver was told to stop it, in the terms of whoever asked."""
     state: AttemptState = field(init=False)
 
     def __post_init__(self) -> None:
@@ -44,48 +40,30 @@ class Run:
         planning = not tasks and not state.completed_tasks
         return self.expected_tasks if planning and now < self.admitted + PLANNING_SECONDS else tasks
 
-    def show(self, now: float) -> None:
-        """Copies what the driver last said into the job's status."""
-        state, status = self.state, self.entry.job.status
-        status.slot_seconds = round(state.slot_seconds, 3)
-        status.result = state.result
-        if state.unhinted:
-            why = state.unhinted[:_NOTE_CHARACTERS]
-            status.partition_note = (
-                f"a query got no partition hints, so its tasks may be long: {why}"
-            )
-        status.log_tail, status.log_bytes = state.log_tail or None, state.log_bytes or None
-        if state.outcome:
-            status.progress = None
-            status.duration = format_duration(self.end_time(now) - self._start_time())
-        else:
-            status.progress = Progress(
-                running_tasks=state.running_tasks,
-                pending_tasks=state.pending_tasks,
-                completed_tasks=state.completed_tasks,
-            )
 
-    def end_time(self, now: float) -> float:
-        """The driver's time of the end, kept between start and now in case its clock is off."""
-        return max(self._start_time(), min(self.state.finished or now, now))
+class Sponsor(Protocol):
+    """Whoever queues work with a dispatcher, and hears from it what happens."""
 
-    def verdict(self, now: float) -> Step:
-        """What the end of the attempt means for its job."""
-        job, state = self.entry.job, self.state
-        if state.outcome is Outcome.SUCCEEDED and not job.outdated:
-            return Event.SUCCEED, Reason.COMPLETED, f"finished in {job.status.duration}"
-        # An earlier operator may have stopped it: then only the spec tells why.
-        stopped = self.stop or job.outdated or state.outcome is Outcome.CANCELLED
-        if stopped and (why := interruption(job, now) or self.stop):
-            return why
-        if (not self.sent and not self.adopted) or state.reason == Reason.QUEUED:
-            job.status.attempts = (job.status.attempts or 1) - 1
-            return Event.RETRY, Reason.QUEUED, "the driver went away before the attempt reached it"
-        if state.outcome is Outcome.CANCELLED:
-            return Event.CANCEL, Reason.CANCELLED, "the attempt was stopped on request"
-        reason = next((known for known in Reason if known == state.reason), Reason.DRIVER_ERROR)
-        return after_failure(job, reason, state.message, now)
+    def entered(self, entry: Entry, now: float, *, new: bool) -> None:
+        """It is in the queue: `new`, or with a place from before."""
 
-    def _start_time(self) -> float:
-        text = self.entry.job.status.start_time
-        return parse_time(text) if text else self.admitted
+    def announce(self, entry: Entry, now: float) -> None:
+        """It waits, and has news that can wait for the next forecast."""
+
+    def assign(self, entry: Entry, hints: tuple[int | None, int | None], now: float) -> None:
+        """Its turn has come, with these partition hints: it is to get a new attempt."""
+
+    def attempt(self, entry: Entry) -> tuple[Attempt, str]:
+        """Its present attempt, and the boot of the driver that this is for."""
+
+    def began(self, run: Run) -> None: ...
+
+    def progressed(self, run: Run, now: float) -> None: ...
+
+    def left(self, entry: Entry) -> None: ...
+
+    def ended(self, run: Run, now: float) -> None:
+        """Comes after `left`. The driver keeps the outcome until `Dispatcher.release`."""
+
+    def cycled(self) -> None:
+        """The order is up to date."""

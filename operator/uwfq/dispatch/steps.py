@@ -5,6 +5,7 @@ from collections.abc import Callable
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Phase
 from uwfq.dispatch import lifecycle
+from uwfq.dispatch.attempts import describe
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.obstacles import NO_STATUS, Obstacles
@@ -37,7 +38,7 @@ class Steps:
             job.dispatcher.stop(job, why)
             self._move(job, (Event.STOP, Reason.STOPPING, f"stopping: {why[2]}"))
         elif job.status.reason == Reason.RUNNING:
-            message = job.dispatcher.describe(job, started=True)
+            message = describe(job, job.dispatcher, started=True)
             if message != job.status.message:
                 job.status.message = message
                 self._on_message(job)
@@ -74,7 +75,9 @@ class Steps:
             message = f"SharedSpark {job.spark} is not ready: {dispatcher.problem}"
             self._move(job, (Event.WAIT, Reason.SHARED_SPARK_NOT_READY, message))
         else:
-            self._move(job, (Event.ENQUEUE, Reason.QUEUED, dispatcher.describe(job, started=False)))
+            self._move(
+                job, (Event.ENQUEUE, Reason.QUEUED, describe(job, dispatcher, started=False))
+            )
 
     def _withdraw(self, job: Job) -> None:
         if job.dispatcher:

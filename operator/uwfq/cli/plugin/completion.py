@@ -1,12 +1,9 @@
-"""Shell completion: click's own for `uwfq`, and `kubectl_complete-uwfq` for `kubectl uwfq`."""
+"""Names of jobs and contexts, for a shell to complete."""
 
-import sys
+import importlib
 
 import click
-from click.shell_completion import ShellComplete
 
-# The last line of kubectl's completion protocol is a directive to the shell.
-_COMPLETE_FILES, _NO_FILES = ":0", ":4"
 _PATIENCE_SECONDS = 5
 
 
@@ -37,14 +34,5 @@ def contexts(ctx: click.Context, param: click.Parameter, incomplete: str) -> lis
 
 
 def main() -> None:
-    """kubectl passes the words after `uwfq`; the last is the one being typed."""
-    from uwfq.cli.main import cli
-    from uwfq.cli.plugin.flags import after_command
-
-    *words, incomplete = sys.argv[1:] or [""]
-    completer = ShellComplete(cli, {}, "kubectl uwfq", "")
-    items = completer.get_completions(after_command(words), incomplete)
-    for item in items:
-        if item.type == "plain":
-            click.echo(f"{item.value}\t{item.help}" if item.help else item.value)
-    click.echo(_COMPLETE_FILES if any(item.type != "plain" for item in items) else _NO_FILES)
+    """Where an editable install of the first release looks for `kubectl_complete-uwfq`."""
+    importlib.import_module("uwfq.cli.complete").main()

@@ -1,0 +1,169 @@
+"""What a dispatcher reports of a UserJob, turned into its status and its next step."""
+
+import uuid
+from collections.abc import Callable
+from typing import Protocol, cast
+
+from uwfq.api.base import format_duration, format_time, parse_time
+from uwfq.api.protocol import Attempt, Outcome
+from uwfq.api.reasons import Reason
+from uwfq.api.userjob import Progress
+from uwfq.dispatch.dispatcher import Dispatcher
+from uwfq.dispatch.job import Job
+from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
+from uwfq.dispatch.outlook import Outlook
+from uwfq.dispatch.run import Run
+from uwfq.dispatch.work import Entry
+
+_NOTE_CHARACTERS = 200
+
+
+class Lifecycle(Protocol):
+    """What this needs of the controller."""
+
+    clock: Callable[[], float]
+
+    def move(self, job: Job, step: Step, when: float | None = None) -> None: ...
+
+    def review(self, *jobs: Job) -> None: ...
+
+    def publish(self, job: Job, *, urgent: bool) -> None: ...
+
+
+def describe(job: Job, dispatcher: Dispatcher, *, started: bool) -> str:
+    """The message of a job that is in the queue and has nothing against it."""
+    text = f"attempt {job.status.attempts} runs" if started else "waiting for its turn"
+    return f"{text} on {dispatcher.name}" + (f"; {dispatcher.notice}" if dispatcher.notice else "")
+
+
+class JobSponsor:
+    """The `Sponsor` of one dispatcher's UserJobs."""
+
+    def __init__(self, dispatcher: Dispatcher, lifecycle: Lifecycle) -> None:
+        self._dispatcher, self._lifecycle = dispatcher, lifecycle
+        self._outlook = Outlook(dispatcher.queue)
+        self._last_arrival = 0.0
+
+    def entered(self, entry: Entry, now: float, *, new: bool) -> None:
+        job = _job(entry)
+        job.dispatcher = self._dispatcher
+        _show_size(entry)
+        if new:
+            # Distinct times let a restarted operator rebuild the order of arrival.
+            self._last_arrival = max(now, self._last_arrival + 2e-6)
+            job.status.queued_time = format_time(self._last_arrival)
+
+    def announce(self, entry: Entry, now: float) -> None:
+        self._outlook.announce(_job(entry), now)
+
+    def assign(self, entry: Entry, hints: tuple[int | None, int | None], now: float) -> None:
+        status = _job(entry).status
+        _show_size(entry)
+        status.partitions, status.shuffle_partitions = hints
+        status.attempts = (status.attempts or 0) + 1
+        status.attempt_id = uuid.uuid4().hex
+        status.driver_boot_id = self._dispatcher.outbox.boot_id
+        status.start_time = format_time(now)
+        status.slot_seconds = status.duration = status.log_tail = status.log_bytes = None
+        status.partition_note = None
+
+    def attempt(self, entry: Entry) -> tuple[Attempt, str]:
+        job = _job(entry)
+        spec, status = job.spec, job.status
+        attempt = Attempt(
+            id=status.attempt_id or job.uid,
+            name=job.key,
+            user=entry.user,
+            sql=spec.sql,
+            python=spec.python,
+            parameters=spec.parameters,
+            args=spec.args,
+            files=spec.files,
+            spark_conf=spec.spark_conf,
+            result_rows=spec.result_rows,
+            scan_partitions=status.partitions,
+            shuffle_partitions=status.shuffle_partitions,
+        )
+        return attempt, status.driver_boot_id or ""
+
+    def began(self, run: Run) -> None:
+        job = _job(run.entry)
+        message = describe(job, self._dispatcher, started=True)
+        self._lifecycle.move(job, (Event.START, Reason.RUNNING, message))
+        self._lifecycle.publish(job, urgent=True)
+
+    def progressed(self, run: Run, now: float) -> None:
+        state, status = run.state, _job(run.entry).status
+        _show_size(run.entry)
+        status.slot_seconds = round(state.slot_seconds, 3)
+        status.result = state.result
+        if why := state.unhinted[:_NOTE_CHARACTERS]:
+            status.partition_note = f"a query got no partition hints, so tasks may be long: {why}"
+        status.log_tail, status.log_bytes = state.log_tail or None, state.log_bytes or None
+        if state.outcome:
+            status.progress = None
+            status.duration = format_duration(_end_time(run, now) - _start_time(run))
+        else:
+            status.progress = Progress(
+                running_tasks=state.running_tasks,
+                pending_tasks=state.pending_tasks,
+                completed_tasks=state.completed_tasks,
+            )
+
+    def left(self, entry: Entry) -> None:
+        job = _job(entry)
+        job.dispatcher = job.position = job.finish_estimate = None
+        if not entry.running:
+            job.status.queued_time = job.status.virtual_deadline = None
+
+    def ended(self, run: Run, now: float) -> None:
+        job = _job(run.entry)
+        if job.deleted:
+            self._dispatcher.release(run.state.id)
+            return
+        job.unstored.append((self._dispatcher, run.state.id))
+        self._lifecycle.move(job, _verdict(run, now), _end_time(run, now))
+        self._lifecycle.review(job)
+
+    def cycled(self) -> None:
+        for job in self._outlook.refresh(self._lifecycle.clock):
+            self._lifecycle.publish(job, urgent=job.running)
+
+
+def _job(entry: Entry) -> Job:
+    return cast(Job, entry.work)
+
+
+def _show_size(entry: Entry) -> None:
+    status = _job(entry).status
+    status.estimated_slot_seconds = round(entry.expected, 3)
+    status.estimate_source = entry.source or None
+
+
+def _start_time(run: Run) -> float:
+    text = _job(run.entry).status.start_time
+    return parse_time(text) if text else run.admitted
+
+
+def _end_time(run: Run, now: float) -> float:
+    """The driver's time of the end, kept between start and now in case its clock is off."""
+    return max(_start_time(run), min(run.state.finished or now, now))
+
+
+def _verdict(run: Run, now: float) -> Step:
+    """What the end of the attempt means for its job."""
+    job, state = _job(run.entry), run.state
+    asked: Step | None = run.stop
+    if state.outcome is Outcome.SUCCEEDED and not job.outdated:
+        return Event.SUCCEED, Reason.COMPLETED, f"finished in {job.status.duration}"
+    # An earlier operator may have stopped it: then only the spec tells why.
+    stopped = asked or job.outdated or state.outcome is Outcome.CANCELLED
+    if stopped and (why := interruption(job, now) or asked):
+        return why
+    if (not run.sent and not run.adopted) or state.reason == Reason.QUEUED:
+        job.status.attempts = (job.status.attempts or 1) - 1
+        return Event.RETRY, Reason.QUEUED, "the driver went away before the attempt reached it"
+    if state.outcome is Outcome.CANCELLED:
+        return Event.CANCEL, Reason.CANCELLED, "the attempt was stopped on request"
+    reason = next((known for known in Reason if known == state.reason), Reason.DRIVER_ERROR)
+    return after_failure(job, reason, state.message, now)
