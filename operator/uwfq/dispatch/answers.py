@@ -65,6 +65,8 @@ def _clamp(record: Changes | AttemptState) -> None:
         elif type(value) is float:
             kept = max(0.0, min(value, _MOST_NUMBER))
         elif type(value) is int:
-            kept = max(0, min(value, 2**53 if name.endswith(("version", "_bytes")) else _MOST_COUNT))
+            kept = max(
+                0, min(value, 2**53 if name.endswith(("version", "_bytes")) else _MOST_COUNT)
+            )
         if kept != value:
             setattr(record, name, kept)
