@@ -4,7 +4,9 @@ import json
 import urllib.request
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
+import pyspark
 import pytest
 
 from tests.rig.waiting import wait_for
@@ -24,6 +26,18 @@ def spark_driver(tmp_path_factory):
     master = f"local[{CORES}]"
     with EmbeddedDriver(master, QUICK_JVM, python_memory="512Mi", log_path=log) as driver:
         yield driver
+
+
+def local_cluster(folder, monkeypatch, cores, mebibytes=1024):
+    """The master URL of Spark's own one-machine cluster: executors are JVMs of their own."""
+    # It writes in its home.
+    home = folder / "spark"
+    home.mkdir()
+    for name in ("bin", "jars", "python"):
+        (home / name).symlink_to(Path(pyspark.__file__).with_name(name))
+    monkeypatch.setenv("SPARK_HOME", str(home))
+    monkeypatch.setenv("SPARK_SCALA_VERSION", "2.12" if pyspark.__version__ < "4" else "2.13")
+    return f"local-cluster[1,{cores},{mebibytes}]"
 
 
 def sleeping_sql(tasks, seconds):

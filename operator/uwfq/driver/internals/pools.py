@@ -2,11 +2,14 @@
 
     root (FAIR) ─┬─ ranked (FIFO) ── line-up (FIFO) ── a pool per attempt, most urgent first
                  ├─ jobs (FAIR) ──── a pool per attempt
-                 └─ users (FAIR) ─── a weighted pool per user (FAIR) ── a pool per attempt
+                 ├─ users (FAIR) ─── a weighted pool per user (FAIR) ── a pool per attempt
+                 └─ roll ─────────── every attempt's pool, open or closed
 
 A pool keeps its children twice: in a map, where a job's `spark.scheduler.pool` is looked up, and
 in a queue, which is sorted whenever a core is free. Attempts' pools are always in the root's map,
-and in a queue only while they may launch tasks.
+and in a queue of the first three branches only while they may launch tasks. The roll offers no
+core. It alone passes on the loss of an executor, without which a closed pool's task would count as
+running for ever.
 
 A FIFO pool sees all child pools as equal, and its sort is stable, so the queue's order is the
 order of service. A new order is a new line-up, added before the old one is removed: the scheduler
@@ -22,6 +25,7 @@ from collections import Counter
 from dataclasses import dataclass
 
 from uwfq.api.protocol import Attempt, Sharing
+from uwfq.driver.internals.compiler import java_object
 from uwfq.driver.jvm import Java, Jvm
 
 _WEIGHT_SCALE = 1000
@@ -48,10 +52,12 @@ class Pools:
         self._scheduler = context.taskScheduler()
         root = self._scheduler.rootPool()
         self._by_name = root.schedulableNameToSchedulable()
-        self._ranked = self._pool("uwfq-ranked", self._fifo)
-        self._jobs = self._pool("uwfq-jobs", self._fair)
-        self._users = self._pool("uwfq-users", self._fair)
-        for pool in (self._ranked, self._jobs, self._users):
+        branches = java_object(jvm, "Branches")
+        self._ranked = _wrap(branches.offering("uwfq-ranked", self._fifo))
+        self._jobs = _wrap(branches.offering("uwfq-jobs", self._fair))
+        self._users = _wrap(branches.offering("uwfq-users", self._fair))
+        self._roll = _wrap(branches.roll("uwfq-roll"))
+        for pool in (self._ranked, self._jobs, self._users, self._roll):
             root.addSchedulable(pool.java)
         self._line_up = self._pool("uwfq-line-up", self._fifo)
         self._ranked.queue.add(self._line_up.java)
@@ -67,6 +73,7 @@ class Pools:
     def create(self, name: str) -> Pool:
         """A pool that takes task sets under this name, and launches none until it is opened."""
         pool = self._pool(name, self._fifo)
+        self._roll.queue.add(pool.java)
         self._by_name.put(name, pool.java)
         return pool
 
@@ -160,6 +167,10 @@ class Pools:
     def _pool(self, name: str, mode: Java, weight: int = 1) -> Pool:
         java = self._jvm.new("org.apache.spark.scheduler.Pool", name, mode, 0, weight)
         return Pool(name, java, java.schedulableQueue())
+
+
+def _wrap(java: Java) -> Pool:
+    return Pool(java.name(), java, java.schedulableQueue())
 
 
 def _set_parent(child: Pool, parent: Pool) -> None:
