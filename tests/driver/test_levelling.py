@@ -23,7 +23,10 @@ SHORT_HISTORY = dict.fromkeys(
     ("spark.ui.retainedJobs", "spark.ui.retainedStages", "spark.sql.ui.retainedExecutions"), "50"
 )
 CACHING_SCRIPT = """
-    import os, utils
+    import os, pyspark, utils
+    assert spark.streams.active == spark.catalog.listTables() == []
+    if pyspark.__version__ >= "4.3":
+        assert spark.builder.create().streams.active == []
     spark.range(1000).cache().count()
     assert spark.sparkContext.range(9, numSlices=1).map(utils.f).cache().sum() == parameters["sum"]
     spark.sparkContext.broadcast(list(range(1000)))
@@ -38,6 +41,10 @@ CENSUS = """
     print(json.dumps({
         "pools": sc.taskScheduler().rootPool().schedulableNameToSchedulable().size(),
         "user pools": sc.getPoolForName("uwfq-users").get().schedulableQueue().size(),
+        "listeners": sum(
+            "ExecutionListenerBus" not in each.getClass().getName()  # one for each session
+            for each in sc.listenerBus().listeners()
+        ),
         "cached": sc.getPersistentRDDs().size(),
     }))
 """
@@ -96,6 +103,7 @@ def census(client, temporary):
     return objects, figures | {
         "heap": heap,
         "sessions": sum(n for name, n in objects.items() if name.endswith(".SparkSession")),
+        "metastore sessions": objects["org.datanucleus.api.jdo.JDOPersistenceManager"],
         # The bystander's queries keep that one pool busy.
         "jvm threads": sum(QUERY_POOL not in thread["threadName"] for thread in threads),
         "jvm descriptors": jvm.num_fds(),
@@ -113,7 +121,11 @@ def test_a_thousand_mixed_jobs_level_off(tmp_path, monkeypatch):
     temporary = tmp_path / "tmp"
     temporary.mkdir()
     monkeypatch.setenv("TMPDIR", str(temporary))
-    conf = SHORT_HISTORY | {"spark.driver.extraJavaOptions": f"-Djava.io.tmpdir={temporary}"}
+    monkeypatch.chdir(tmp_path)  # for the metastore
+    conf = SHORT_HISTORY | {
+        "spark.driver.extraJavaOptions": f"-Djava.io.tmpdir={temporary} -XX:TieredStopAtLevel=1",
+        "spark.sql.catalogImplementation": "hive",
+    }
     driver = EmbeddedDriver("local[4]", conf, log_path=tmp_path / "log")
     with driver, bystanding(driver, tmp_path):
         client = Client(driver)

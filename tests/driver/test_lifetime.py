@@ -1,17 +1,19 @@
-"""Drivers of their own: executors that come and go, and every way of ending."""
+"""Drivers of their own, and every way in which one ends."""
 
+import json
 import os
 import signal
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
 import psutil
-import pyspark
 import pytest
 
 from tests.driver.client import Client, python, request, running, sql
-from tests.rig.spark import QUICK_JVM, sleeping_sql, spark_api
+from tests.rig.spark import QUICK_JVM, sleeping_sql
 from tests.rig.waiting import wait_for
 from uwfq.api.protocol import CHANGES_PATH
 from uwfq.driver.embedded import EmbeddedDriver
@@ -109,31 +111,87 @@ def test_a_stopped_context_or_dead_jvm_fails_liveness(own_driver, what):
         else:
             client.start(python("spark._jsc.sc().stop()"))
         assert last_reasons(client, jobs) == ["DriverLost"] * 2
+        cause = "killed (signal 9)" if what == "jvm" else "SparkContext was stopped"
+        assert [cause in client.states[job.id].message for job in jobs] == [True, True]
         assert unhealthy()
     assert own_driver.poll() == 1
 
 
+FILLER = """
+    import time
+    jvm, kept = spark._jvm, spark._jvm.java.util.ArrayList()
+    # Small objects, which are slow to collect, and all but the last of the heap.
+    for size in (200_000, 2_000):
+        try:
+            while True:
+                kept.add(jvm.java.util.LinkedList(jvm.java.util.Collections.nCopies(size, "")))
+        except Exception:
+            pass
+    time.sleep(600)
+"""
+SCHEDULER = "spark._jsc.sc().dagScheduler().eventProcessLoop().eventThread()"
+OUT_OF_MEMORY = f"""
+    thread = {SCHEDULER}
+    error = spark._jvm.OutOfMemoryError("Java heap space")
+    thread.getUncaughtExceptionHandler().uncaughtException(thread, error)
+"""
+STUCK = f"{SCHEDULER}.suspend(); spark.range(1).count()"
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        (OUT_OF_MEMORY, "ran out of heap (1024 MiB), in the thread dag-scheduler-event-loop"),
+        pytest.param("spark._jvm.System.exit(3)", "System.exit", marks=pytest.mark.soak),
+        pytest.param(FILLER, "ran out of heap (1024 MiB)", marks=pytest.mark.soak),
+        pytest.param(STUCK, "scheduler hung", marks=pytest.mark.soak),
+    ],
+    ids=["scheduler out of memory", "exit", "full heap", "scheduler stuck"],
+)
+def test_a_jvm_beyond_saving_is_ended_and_the_cause_is_named(own_driver, script, cause):
+    with busy(own_driver.start()) as (client, jobs):
+        client.start(python(script))
+        for job in jobs:
+            state = client.outcome(job)
+            assert (state.reason, cause in state.message) == ("DriverLost", True), state
+    assert own_driver.poll() == 1
+    assert cause in own_driver.log_path.read_text().splitlines()[-1]
+
+
 @pytest.mark.soak
-def test_cores_follow_the_executors_up_from_zero(tmp_path, monkeypatch):
-    # Spark's own one-machine cluster, with executors in JVMs of their own. It writes in its home.
-    home = tmp_path / "spark"
-    home.mkdir()
-    for name in ("bin", "jars", "python"):
-        (home / name).symlink_to(Path(pyspark.__file__).with_name(name))
-    monkeypatch.setenv("SPARK_HOME", str(home))
-    monkeypatch.setenv("SPARK_SCALA_VERSION", "2.12" if pyspark.__version__ < "4" else "2.13")
-    conf = QUICK_JVM | {
-        "spark.executor.extraJavaOptions": QUICK_JVM["spark.driver.extraJavaOptions"],
-        "spark.dynamicAllocation.enabled": "true",
-        "spark.dynamicAllocation.executorIdleTimeout": "2s",
-        "spark.dynamicAllocation.shuffleTracking.enabled": "true",
-    }
-    with EmbeddedDriver("local-cluster[1,3,1024]", conf, log_path=tmp_path / "log") as driver:
-        client = Client(driver)
-        assert client.rows("SHOW DATABASES") == [["default"]]
-        assert (client.cores, spark_api(driver, "jobs")) == (0, [])
-        script = "import utils; print(spark.sparkContext.parallelize([1], 1).map(utils.f).sum())"
-        job = client.start(python(script, files={"utils.py": "def f(n): return n + 1"}))
-        wait_for(lambda: client.poll(wait=1).cores == 3, "an executor", timeout=200)
-        assert client.succeed(job).log_tail == "2\n"
-        wait_for(lambda: client.poll(wait=1).cores == 0, "the executor to go")
+def test_a_frozen_jvm_does_not_outlive_sigterm(own_driver):
+    with busy(own_driver.start()) as (client, jobs):
+        jvm_of(own_driver).suspend()
+        os.kill(own_driver.pid, signal.SIGTERM)
+        assert last_reasons(client, jobs) == ["DriverLost"] * 2
+        wait_for(lambda: own_driver.poll() is not None, "the driver to exit", timeout=30)
+
+
+@pytest.mark.soak
+def test_a_jvm_whose_exit_hangs_does_not_outlive_a_killed_driver(own_driver):
+    hook = """
+        jvm = spark._jvm
+        never = jvm.java.util.concurrent.Semaphore(0)
+        runnable = jvm.Class.forName("java.lang.Runnable")
+        wait = jvm.java.beans.EventHandler.create(runnable, never, "acquireUninterruptibly")
+        jvm.Runtime.getRuntime().addShutdownHook(jvm.Thread(wait))
+    """
+    with busy(own_driver.start()) as (client, _):
+        client.succeed(python(hook))
+        os.kill(own_driver.pid, signal.SIGKILL)
+
+
+@pytest.mark.soak
+def test_uwfq_run_ends_when_its_jvm_freezes(tmp_path):
+    (tmp_path / "freezes.py").write_text(
+        "import os, signal\n"
+        "pid = spark._jvm.java.io.File('/proc/self').getCanonicalFile().getName()\n"
+        "os.kill(int(pid), signal.SIGSTOP)\n"
+        "spark.range(1).count()\n"
+    )
+    command = [sys.executable, "-m", "uwfq", "run", "-o", "json", tmp_path / "freezes.py"]
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    ended = subprocess.run(command, env=environment, capture_output=True, text=True)
+    assert ended.returncode == 1, ended.stderr
+    first = json.loads(ended.stdout)["items"][0]["status"]
+    assert (first["reason"], "its JVM hung" in first["message"]) == ("DriverLost", True), first

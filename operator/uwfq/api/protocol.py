@@ -142,4 +142,6 @@ class Changes(Record):
     spark_version: str
     stopping: bool = False
     """The process is about to end. An attempt sent now would only be lost."""
+    loss: str = ""
+    """The likely cause, if it is stopping because Spark is gone."""
     attempts: list[AttemptState] = Field(default_factory=list)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from uwfq.api.errors import InputError
+from uwfq.api.protocol import Changes
 from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.api.userjob import Phase, UserJob
@@ -46,7 +47,8 @@ class LocalQueue:
         self._controller = Controller(self, NAME, observers=observers, closed_world=True)
         self.dispatcher = Dispatcher(NAME, scheduling, self._controller)
         term = time.time_ns() // 1000
-        self._link = DriverLink(url, token, term, self.dispatcher, self.dispatcher.outbox)
+        self._link = DriverLink(url, token, term, self, self.dispatcher.outbox)
+        self._loss = ""
         self._on_change = on_change
         self._sources: dict[str, UserJob] = {}
         self._saved = asyncio.Event()
@@ -100,6 +102,13 @@ class LocalQueue:
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._saved.wait(), 0.5)
 
+    def on_changes(self, changes: Changes, *, complete: bool) -> None:
+        self._loss = changes.loss
+        self.dispatcher.on_changes(changes, complete=complete)
+
+    def on_unreachable(self, problem: str) -> None:
+        self.dispatcher.on_unreachable(problem)
+
     def save(self, job: Job, *, urgent: bool) -> None:
         self._controller.stored(job, job.status.attempt_id if job.running else None)
         self._saved.set()
@@ -122,12 +131,12 @@ class LocalQueue:
     def _lose_driver(self) -> None:
         """Nobody restarts an embedded driver, so the waiting jobs cannot run either."""
         self.dispatcher.lose("the driver died")
+        message = "the driver died before the job could run" + (self._loss and f": {self._loss}")
         for job in self._controller.jobs.values():
             if not job.finished:
                 if job.dispatcher:
                     self.dispatcher.withdraw(job)
-                step = Event.FAIL, Reason.DRIVER_LOST, "the driver died before the job could run"
-                self._controller.move(job, step)
+                self._controller.move(job, (Event.FAIL, Reason.DRIVER_LOST, message))
                 self._controller.review(job)
 
     def _snapshot(self, job: Job) -> UserJob:

@@ -1,10 +1,11 @@
 """The JVM and its SparkContext.
 
 The driver's own process makes no PySpark context: it only steers the JVM. The JVM exits when its
-standard input closes, so it cannot outlive this process.
+standard input closes, and halts if that exit hangs, so it cannot outlive this process.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 from contextlib import suppress
@@ -15,8 +16,10 @@ from pyspark import SparkConf
 from pyspark.java_gateway import launch_gateway
 
 from uwfq.api.errors import InputError
+from uwfq.driver.internals.reflection import env_field
 from uwfq.driver.jvm import CALL_ERRORS, Java, Jvm, java_message
 from uwfq.driver.settings import LOOPBACK, Settings, default_conf, launch_conf
+from uwfq.driver.watchdog import Watchdog
 
 _EXIT_SECONDS = 20
 
@@ -46,6 +49,7 @@ class Application:
                 f"Spark did not start with master {settings.master!r}: spark-submit exited"
             ) from None
         self.jvm = Jvm(self._gateway)
+        self._folders: list[str] = []
         try:
             self.context: Java = self.jvm.new(
                 "org.apache.spark.SparkContext", self._conf(settings, scratch)
@@ -57,6 +61,22 @@ class Application:
         self.version: str = self.context.version()
         url = self.context.uiWebUrl()
         self.ui_url: str | None = url.get() if url.isDefined() else None
+        blocks = env_field(self.jvm, "blockManager").get(self.context.env()).diskBlockManager()
+        files = env_field(self.jvm, "driverTmpDir").get(self.context.env()).get()
+        self._folders = [*blocks.localDirsString(), files]
+        try:
+            self.watchdog = Watchdog(self.jvm, self.context, self._gateway.proc, scratch / "vitals")
+        except Py4JJavaError as error:
+            refusal = self.unsupported(error)
+            self.stop()
+            raise refusal from None
+
+    def unsupported(self, error: Exception) -> InputError:
+        """For an error that one of Spark's internal classes gave when it was tried at start."""
+        cause = java_message(error) if isinstance(error, Py4JJavaError) else str(error)
+        return InputError(
+            f"cannot run on Spark {self.version} as it is set up: {' '.join(cause.split())[:500]}"
+        )
 
     def alive(self) -> bool:
         """Asks the context itself: a stopped one can live on as a process."""
@@ -65,16 +85,20 @@ class Application:
         except CALL_ERRORS:
             return False
 
-    def stop(self) -> None:
+    def stop(self, timeout: float = _EXIT_SECONDS) -> None:
         """Ends the JVM, whose shutdown hooks stop the context and remove its files."""
         process = self._gateway.proc
         with suppress(OSError):
             process.stdin.close()
         try:
-            process.wait(_EXIT_SECONDS)
+            process.wait(min(timeout, _EXIT_SECONDS))
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+        if process.returncode != 0:
+            # It may have run no hook.
+            for folder in self._folders:
+                shutil.rmtree(folder, ignore_errors=True)
 
     def _conf(self, settings: Settings, scratch: Path) -> Java:
         conf = self.jvm.new("org.apache.spark.SparkConf")

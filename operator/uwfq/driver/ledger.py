@@ -19,6 +19,7 @@ class Ledger:
         self.version = 1
         self.cores = 0
         self.stopping = False
+        self.loss = ""
         self._spark_version = spark_version
         self._on_change = on_change
         self._lock = threading.Lock()
@@ -58,10 +59,11 @@ class Ledger:
             self.version += 1
         self._on_change()
 
-    def announce_stop(self) -> None:
+    def announce_stop(self, loss: str = "") -> None:
         """Goes before the outcomes that a stop causes, or their places would be filled again."""
         with self._lock:
             self.stopping = True
+            self.loss = self.loss or loss
             self.version += 1
         self._on_change()
 
@@ -90,6 +92,7 @@ class Ledger:
                 cores=self.cores,
                 spark_version=self._spark_version,
                 stopping=self.stopping,
+                loss=self.loss,
                 attempts=attempts[::-1],
             )
 

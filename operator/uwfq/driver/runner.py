@@ -1,6 +1,7 @@
 """Carries out commands: an attempt's way from its start to its outcome."""
 
 import logging
+import re
 import threading
 import time
 from collections.abc import Callable
@@ -10,10 +11,11 @@ from pathlib import Path
 
 from py4j.protocol import Py4JError, Py4JJavaError
 
-from uwfq.api.errors import InputError
 from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
+from uwfq.driver.internals.heap import guard_heap
+from uwfq.driver.internals.leftovers import Leftovers
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, java_message
@@ -33,7 +35,9 @@ _THREADS = 100_000  # no limit of ours: the dispatcher decides how many attempts
 Fields = dict[str, object]
 
 _CANCELLED: Fields = {"outcome": Outcome.CANCELLED, "reason": Reason.CANCELLED.value}
-_LOST = JobFailed(Reason.DRIVER_LOST, "The driver stopped while the job was running.")
+_STOPPED = JobFailed(Reason.DRIVER_LOST, "The driver stopped while the job was running.")
+_TOO_LARGE = re.compile(r"is bigger than spark\.driver\.maxResultSize")
+_ADVICE = "Write the rows to storage, bring fewer to the driver, or give the driver more memory."
 
 log = logging.getLogger(__name__)
 
@@ -69,15 +73,15 @@ class Runner:
         self._order: list[str] = []
         self._threads = ThreadPoolExecutor(_THREADS, "attempt")
         try:
+            guard_heap(application.jvm, application.context)
             self._seats = Seats(application)
+            self._leftovers = Leftovers(
+                application.jvm, application.context, self._seats.sessions.root
+            )
             self._seats.sessions.new_family().clear()
             self._meter = Meter(application, ledger, scratch, on_lost, self._hold_behind)
         except (Py4JError, LookupError) as error:
-            cause = java_message(error) if isinstance(error, Py4JJavaError) else str(error)
-            raise InputError(
-                f"cannot run on Spark {application.version} as it is set up: "
-                + " ".join(cause.split())[:500]
-            ) from None
+            raise application.unsupported(error) from None
         self._conf = JobConf(application.context.conf())
         self._python = Spares(
             lambda: PythonJob(application, self._seats, self._conf, spawner, self._threads),
@@ -108,13 +112,14 @@ class Runner:
     def shut_down(self, timeout: float) -> None:
         """Ends every attempt as DriverLost, unless it succeeds first."""
         self._ledger.announce_stop()
+        lost = _failure(_STOPPED) if self._application.alive() else self._lost()
         for run in self._runs.copy().values():
-            self._stop(run, _failure(_LOST))
+            self._stop(run, lost)
         deadline = time.monotonic() + timeout
         while self._runs and time.monotonic() < deadline:
             time.sleep(0.02)
         for run in self._runs.copy().values():
-            self._report(run, run.stopped_as or _failure(_LOST))
+            self._report(run, run.stopped_as or lost)
 
     def _admit(self, attempt: Attempt) -> Run | None:
         if not self._ledger.add(AttemptState(id=attempt.id, started=time.time())):
@@ -196,6 +201,7 @@ class Runner:
             self._seats.planner.close(tag)
         if seat.family:
             seat.family.clear()
+        self._leftovers.clear(tag)
         context = self._application.context
         for rdd in run.account.persisted_rdds:
             # Not those of cached queries, just dropped: two removals of one block get in a tangle.
@@ -215,13 +221,25 @@ class Runner:
 
     def _explain(self, attempt: Attempt, error: Exception) -> Fields:
         if not self._application.alive():
-            self._ledger.announce_stop()
-            return _failure(_LOST)
+            return self._lost()
         if isinstance(error, JobFailed):
-            return _failure(error)
+            return _failure(_with_advice(error))
         log.error("could not run %s", attempt.name, exc_info=error)
         cause = java_message(error) if isinstance(error, Py4JJavaError) else repr(error)
         return _failure(JobFailed(Reason.DRIVER_ERROR, f"The driver could not run it: {cause}"))
+
+    def _lost(self) -> Fields:
+        cause = self._application.watchdog.cause()
+        self._ledger.announce_stop(cause)
+        message = f"The driver was lost while the job was running: {cause}"
+        return _failure(JobFailed(Reason.DRIVER_LOST, message))
+
+
+def _with_advice(error: JobFailed) -> JobFailed:
+    """Spark's own words for a result that is too large do not say what to do."""
+    if not _TOO_LARGE.search(error.message):
+        return error
+    return JobFailed(error.reason, f"{error.message}\n{_ADVICE}")
 
 
 def _failure(error: JobFailed) -> Fields:

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import shutil
 import signal
 import socket
@@ -26,6 +27,10 @@ from uwfq.driver.warm_up import warm_up
 
 _ATTEMPTS_END_SECONDS = 5
 _LAST_READ_SECONDS = 5
+_RESPONSE_SECONDS = 8
+"""A JVM that has not let the attempts end by then is killed."""
+_STOP_SECONDS = 28
+"""From SIGTERM to the JVM's end; Kubernetes and most supervisors wait 30 s or more."""
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +59,7 @@ class Service:
         await self._listen(http)
         scratch = Path(tempfile.mkdtemp(prefix="uwfq-driver-"))
         spawner = Spawner(scratch, self._settings.python_memory)
+        deadline = math.inf
         try:
             starting = loop.run_in_executor(self._server.control, self._start, loop, spawner)
             stopping = asyncio.ensure_future(self._stop.wait())
@@ -62,14 +68,18 @@ class Service:
             if starting.done():
                 self._server.backend = starting.result()
                 await stopping
+                deadline = time.monotonic() + _STOP_SECONDS
                 await self._end_attempts()
         finally:
             self._server.closing = True
             await http.cleanup()
             if self._application:
-                self._application.stop()
+                self._application.stop(deadline - time.monotonic())
             spawner.stop()
             shutil.rmtree(scratch, ignore_errors=True)
+        if self._server.backend and (loss := self._server.backend.ledger.loss):
+            # Last, since Kubernetes shows the end of the log as the container's message.
+            log.error("the driver is lost: %s", loss)
         return int(self._server.lost)
 
     async def _listen(self, http: web.AppRunner) -> None:
@@ -118,14 +128,21 @@ class Service:
             self._stop.set()
 
     async def _end_attempts(self) -> None:
-        assert self._runner and self._server.backend
+        assert self._application and self._runner and self._server.backend
         self._server.closing = True
         ledger = self._server.backend.ledger
-        await asyncio.get_running_loop().run_in_executor(
+        ending = asyncio.get_running_loop().run_in_executor(
             self._server.control, self._runner.shut_down, _ATTEMPTS_END_SECONDS
         )
+        await asyncio.wait([ending], timeout=_RESPONSE_SECONDS)
+        if not ending.done():
+            # Every call that waits for it then fails.
+            self._application.watchdog.give_up()
+        await ending
         # Outcomes go with this process, and one that was read spares its job a DriverLost.
         for _ in range(_LAST_READ_SECONDS * 20):
-            if self._orphaned or not ledger.changes(self._server.version_read).attempts:
+            read = self._server.version_read
+            unread = read < ledger.version if ledger.loss else ledger.changes(read).attempts
+            if self._orphaned or not unread:
                 break
             await asyncio.sleep(0.05)

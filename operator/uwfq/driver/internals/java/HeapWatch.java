@@ -1,0 +1,194 @@
+package uwfq;
+
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.WeakHashMap;
+import org.apache.spark.memory.MemoryManager;
+import org.apache.spark.scheduler.TaskSchedulerImpl;
+import org.apache.spark.scheduler.TaskSetManager;
+import org.slf4j.Logger;
+import org.slf4j.LoggerFactory;
+import scala.Option;
+
+/**
+ * Fails the stage that is filling the heap bit by bit, before some other thread runs out.
+ *
+ * Nothing tells how much a running task holds. So a suspect's tasks are killed, which Spark does
+ * not count as a failure, and the heap is measured again. If much came free the stage is aborted,
+ * and otherwise its tasks simply run again.
+ */
+public class HeapWatch extends Thread {
+    private static final Logger LOG = LoggerFactory.getLogger("uwfq.HeapWatch");
+    private static final String REASON = "the heap is nearly full";
+    /** How often a stage that holds a little may be killed for a heap that others have filled. */
+    private static final int STRIKES = 5;
+
+    private final Heap heap;
+    private final Results results;
+    private final LocalTasks local;
+    private final MemoryManager memory;
+    private final TaskSchedulerImpl scheduler;
+    private final long alarm;
+    private final Map clearedUntil = new WeakHashMap();
+    private final Map strikes = new WeakHashMap();
+
+    public HeapWatch(Results results, LocalTasks local, MemoryManager memory) {
+        super("uwfq-heap-watch");
+        this.results = results;
+        this.local = local;
+        this.memory = memory;
+        heap = results.heap;
+        scheduler = results.scheduler;
+        alarm = heap.size / 4 * 3;
+        setDaemon(true);
+    }
+
+    public void run() {
+        long seen = 0;
+        while (true) {
+            try {
+                Thread.sleep(40);
+                long used = heap.used();
+                // A heap that is full but steady is not collected over and over.
+                seen = Math.min(seen, used);
+                boolean rising = used > seen + heap.size / 64;
+                if (used > alarm && rising && used - managed() > heap.size / 4) {
+                    seen = relieve() ? 0L : heap.used();
+                }
+            } catch (InterruptedException stop) {
+                return;
+            } catch (OutOfMemoryError full) {
+                seen = 0;
+            } catch (RuntimeException error) {
+                LOG.warn("Could not relieve the heap", error);
+                seen = heap.size;
+            }
+        }
+    }
+
+    /** Whether a stage was aborted. */
+    private boolean relieve() throws InterruptedException {
+        List suspects = suspects();
+        if (suspects.isEmpty() && results.largest(heap.size / 16) == null) {
+            return false;
+        }
+        long live = heap.live();
+        for (Object each : suspects) {
+            if (live <= alarm) {
+                return false;
+            }
+            Suspect suspect = (Suspect) each;
+            long before = live - managed();
+            boolean ended = kill(suspect);
+            live = heap.live();
+            long freed = before - (live - managed());
+            LOG.warn("The heap was nearly full. Killing the tasks of stage "
+                + suspect.tasks.stageId() + " freed " + Heap.mib(freed) + ", which leaves "
+                + Heap.mib(live) + " in use.");
+            if (ended && freed < heap.size / 64) {
+                clearedUntil.put(suspect.tasks, Long.valueOf(System.nanoTime() + 30 * Heap.SECOND));
+            } else if (freed > heap.size / 8 || strike(suspect.tasks) >= STRIKES
+                    || Rows.query(suspect.tasks.taskSet()).equals(heap.holder)) {
+                suspect.tasks.abort("The tasks of one stage were filling the driver's "
+                    + Heap.mib(heap.size) + " heap, which all jobs share. " + LocalTasks.ADVICE,
+                    Option.empty());
+                return true;
+            }
+        }
+        TaskSetManager largest = live > alarm ? results.largest(heap.size / 16) : null;
+        if (largest != null) {
+            largest.abort("The driver's " + Heap.mib(heap.size) + " heap, which all jobs share, was"
+                + " nearly full, and this was the largest result on its way there. " + Heap.ADVICE,
+                Option.empty());
+            // Its thread needs a moment to let go of what has arrived.
+            Thread.sleep(200);
+        }
+        return largest != null;
+    }
+
+    private int strike(TaskSetManager tasks) {
+        int count = ((Integer) strikes.getOrDefault(tasks, Integer.valueOf(0))).intValue() + 1;
+        strikes.put(tasks, Integer.valueOf(count));
+        return count;
+    }
+
+    /** What Spark gave out for sorting and caching, and would take back by itself. */
+    private long managed() {
+        return memory.onHeapExecutionMemoryUsed() + memory.onHeapStorageMemoryUsed();
+    }
+
+    /**
+     * The stages whose tasks have allocated enough to matter. The likeliest is nearest to half the
+     * heap: much less cannot have filled it, and much more was mostly garbage.
+     */
+    private List suspects() {
+        Map stages = new HashMap();
+        for (Object each : local.started()) {
+            LocalTasks.Started task = (LocalTasks.Started) each;
+            TaskSetManager tasks = running(task.id);
+            Long cleared = (Long) clearedUntil.get(tasks);
+            if (tasks == null || tasks.isZombie() || tasks.isBarrier() || !task.repeatable()
+                    || (cleared != null && System.nanoTime() - cleared.longValue() < 0)) {
+                continue;
+            }
+            if (!stages.containsKey(tasks)) {
+                stages.put(tasks, new Suspect(tasks));
+            }
+            Suspect suspect = (Suspect) stages.get(tasks);
+            suspect.running.add(task);
+            suspect.allocated += task.allocated();
+        }
+        List suspects = new ArrayList();
+        for (Object each : stages.values()) {
+            Suspect suspect = (Suspect) each;
+            if (suspect.allocated > heap.size / 32) {
+                suspect.rank = Math.abs(suspect.allocated - heap.size / 2);
+                suspects.add(suspect);
+            }
+        }
+        Collections.sort(suspects);
+        return suspects;
+    }
+
+    /** Whether the tasks ended within two seconds. */
+    private boolean kill(Suspect suspect) throws InterruptedException {
+        for (Object task : suspect.running) {
+            ((LocalTasks.Started) task).interrupt(REASON);
+        }
+        for (Object task : suspect.running) {
+            scheduler.killTaskAttempt(((LocalTasks.Started) task).id, true, REASON);
+        }
+        long deadline = System.nanoTime() + 2 * Heap.SECOND;
+        for (Object task : suspect.running) {
+            while (running(((LocalTasks.Started) task).id) != null) {
+                if (System.nanoTime() - deadline > 0) {
+                    return false;
+                }
+                Thread.sleep(5);
+            }
+        }
+        return true;
+    }
+
+    private TaskSetManager running(long task) {
+        return (TaskSetManager) scheduler.taskIdToTaskSetManager().get(Long.valueOf(task));
+    }
+
+    static class Suspect implements Comparable {
+        final TaskSetManager tasks;
+        final List running = new ArrayList();
+        long allocated;
+        long rank;
+
+        Suspect(TaskSetManager tasks) {
+            this.tasks = tasks;
+        }
+
+        public int compareTo(Object other) {
+            return Long.compare(rank, ((Suspect) other).rank);
+        }
+    }
+}
