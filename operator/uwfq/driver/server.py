@@ -2,6 +2,7 @@
 
 import asyncio
 import hmac
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -34,6 +35,8 @@ class Server:
         self.backend: Backend | None = None
         self.lost = False
         self.closing = False
+        self.draining = False
+        self.last_heard = time.monotonic()
         self.version_read = 0
         self.control = ThreadPoolExecutor(1, "commands")
         """One thread, so that batches take effect in the order in which their terms passed."""
@@ -63,6 +66,9 @@ class Server:
         return web.Response(text="ok\n")
 
     async def _ready(self, request: web.Request) -> web.Response:
+        if self.draining:
+            # Evicted executors read this word, and stay until the driver ends.
+            raise web.HTTPServiceUnavailable(text="the driver is draining\n")
         if self.backend is None or self.closing:
             raise self._unavailable()
         return web.json_response({"sparkUi": self.backend.ui_url})
@@ -107,6 +113,7 @@ class Server:
                 text="the driver's bearer token is missing or wrong\n",
                 headers={"WWW-Authenticate": "Bearer"},
             )
+        self.last_heard = time.monotonic()
         if self.backend is None:
             raise self._unavailable()
         return self.backend

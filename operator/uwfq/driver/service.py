@@ -17,6 +17,7 @@ from aiohttp import web
 
 from uwfq.api.errors import InputError
 from uwfq.driver.application import Application, prepare_environment
+from uwfq.driver.drain import drain, drain_seconds
 from uwfq.driver.java import check_java
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.python.spawner import Spawner
@@ -45,6 +46,8 @@ class Service:
         self._server = Server(settings.token)
         self._orphaned = False
         self._stop = asyncio.Event()
+        self._drain_seconds = drain_seconds()
+        self._drain: asyncio.Task[None] | None = None
         self._application: Application | None = None
         self._runner: Runner | None = None
 
@@ -53,8 +56,8 @@ class Service:
         check_java()
         prepare_environment(self._settings)
         loop = asyncio.get_running_loop()
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, self._stop.set)
+        loop.add_signal_handler(signal.SIGINT, self._stop.set)
+        loop.add_signal_handler(signal.SIGTERM, self._terminate)
         http = web.AppRunner(self._server.app, access_log=None, shutdown_timeout=0.1)
         await self._listen(http)
         scratch = Path(tempfile.mkdtemp(prefix="uwfq-driver-"))
@@ -120,6 +123,16 @@ class Service:
             *(time.monotonic() - began, spark.version, ledger.cores, spark.ui_url),
         )
         return Backend(ledger, runner.apply, spark.alive, spark.ui_url)
+
+    def _terminate(self) -> None:
+        server = self._server
+        if not (self._drain_seconds and server.backend):
+            self._stop.set()
+        elif self._drain is None:  # a kubelet that restarts sends SIGTERM again
+            server.draining = True
+            waiting = drain(server.backend.ledger, self._drain_seconds, lambda: server.last_heard)
+            self._drain = asyncio.create_task(waiting)
+            self._drain.add_done_callback(lambda _: self._stop.set())
 
     def _lose(self) -> None:
         if not self._stop.is_set():
