@@ -1,55 +1,46 @@
-"""A job's session settings: partition hints, and over them its own `sparkConf`."""
+"""A SQL job's `sparkConf`, as settings of its session. A script's process applies its own."""
 
 from py4j.protocol import Py4JJavaError
 
 from uwfq.api.protocol import Attempt
 from uwfq.api.reasons import Reason
+from uwfq.driver.conf_keys import SHARED, has_no_effect, is_machinery, refusal, session_settings
 from uwfq.driver.job import JobFailed
 from uwfq.driver.jvm import Java, java_message
-
-_HADOOP = "spark.hadoop."
-_SCHEDULING = ("spark.scheduler.", "spark.job.", "spark.jobGroup.", "spark.locality.")
-# Spark itself refuses the static keys that it knows by name. These it would silently ignore.
-_APPLICATION = (
-    "spark.master",
-    "spark.app.",
-    "spark.driver.",
-    "spark.executor.",
-    "spark.executorEnv.",
-    "spark.dynamicAllocation.",
-    "spark.kubernetes.",
-    "spark.jars",
-    "spark.submit.",
-    "spark.local.dir",
-    "spark.default.parallelism",
-    "spark.sql.execution.id",
-    "spark.sql.execution.root.id",
-    "spark.sql.legacy.setCommandRejectsSparkCoreConfs",
-)
 
 
 class JobConf:
     """Applies attempts' settings, given the application's."""
 
     def __init__(self, application_conf: Java) -> None:
-        pass
+        self.application = entries(application_conf)
 
-    def apply(self, conf: Java, attempt: Attempt) -> None:
-        """Sets them on a session's `RuntimeConfig`, or fails the job, naming the key."""
-        for key in attempt.spark_conf:
-            if key.startswith(_SCHEDULING):
-                raise _refusal(key, "uwfq decides how a job is scheduled")
-            if key.startswith(_APPLICATION):
-                raise _refusal(key)
+    def apply(self, conf: Java, attempt: Attempt) -> list[str]:
+        """Sets them on a session's `RuntimeConfig`, or fails the job, naming the key.
+
+        Returns warnings for the job's log.
+        """
+        warnings = []
         for key, value in attempt.spark_conf.items():
+            if self.application.get(key) == value:
+                continue
+            if why := refusal(key):
+                raise _refusal(key, why)
             try:
-                # A session passes its settings to Hadoop as they are, prefix and all.
-                conf.set(key.removeprefix(_HADOOP), value)
+                for name, text in session_settings(key, value).items():
+                    conf.set(name, text)
             except Py4JJavaError as error:
                 message = java_message(error)
-                raise _refusal(key, None if "Cannot modify" in message else message) from None
+                raise _refusal(key, SHARED if "Cannot modify" in message else message) from None
+            if is_machinery(key):
+                warnings.append(has_no_effect(key, SHARED))
+        return warnings
 
 
-def _refusal(key: str, why: str | None = None) -> JobFailed:
-    why = why or "it holds for the whole application, so set it on the SharedSpark"
+def entries(spark_conf: Java) -> dict[str, str]:
+    """The settings in a `SparkConf`."""
+    return {pair._1(): pair._2() for pair in spark_conf.getAll()}
+
+
+def _refusal(key: str, why: str) -> JobFailed:
     return JobFailed(Reason.INVALID_SPARK_CONF, f"sparkConf: cannot set {key}: {why}")

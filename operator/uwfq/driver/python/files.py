@@ -1,103 +1,199 @@
-"""A job's files, importable in its process and in its tasks, and nowhere else.
+"""A job's files, there for its process and its tasks, and nowhere else.
 
-Spark's `addPyFile` holds for the whole application and for good. So the files travel inside each
-pickled function instead, behind a call that installs them before the function is unpickled.
+Spark's `addFile` holds for the whole application and for good. So a job keeps its files in a
+directory of its own, and each pickled function begins with a call that installs them. Tasks on
+this machine read that directory; those elsewhere get the files as broadcasts.
 """
 
-import hashlib
 import importlib
-import operator
+import itertools
 import os
-import pickle
+import shutil
 import sys
+import tarfile
+import tempfile
+import threading
+import uuid
 import zlib
 from pathlib import Path
-from typing import Any
+from urllib.parse import quote, unquote, urldefrag, urlsplit
 
 from pyspark import SparkContext, SparkFiles
 
+from uwfq.driver.jvm import Java
+from uwfq.driver.python import worker
+from uwfq.driver.python.messages import FILES
+from uwfq.driver.python.own import Own, replace
+
 ADDED_FILE_BYTES = 32 * 1024**2
-"""`addFile` and `addPyFile` keep a local file up to this size within the job."""
+"""Files travel in broadcasts of up to this size, which Spark can move from its heap to disk."""
 
-_WORKER_SOURCE = Path(__file__).with_name("worker.py").read_text(encoding="utf-8")
-_ARCHIVES = (".zip", ".egg", ".whl")
+_WORKER_SOURCE = zlib.compress(Path(worker.__file__).read_bytes())
 _PREPARE = "_prepare_for_python_RDD"
-
-
-class _Call:
-    """Unpickles as the result of a call. Its arguments are unpickled first, in order."""
-
-    def __init__(self, function: object, *arguments: object) -> None:
-        self._reduced = function, arguments
-
-    def __reduce__(self) -> Any:
-        return self._reduced
+_UTILS = "org.apache.spark.util.Utils"
+# Spark keeps a daemon for good for each set of variables that workers start with. So it gets only
+# those that are read when a process or a common library starts, and `worker` sets the others.
+_READ_AT_START = (
+    *("PYTHON", "PYSPARK_", "SPARK_", "LD_", "MALLOC_", "LANG", "LC_", "TZ"),
+    *("OMP_", "MKL_", "OPENBLAS_", "NUMEXPR_", "NPY_", "ARROW_", "CUDA_"),
+)
 
 
 class JobFiles:
     """Takes over the shipping of files in this process."""
 
-    def __init__(self, directory: Path, memory: int) -> None:
-        self._directory = directory
+    def __init__(self, own: Own, parcels: Java, memory: int) -> None:
+        self.directory = own.directory / FILES
+        self.folder: str | None = None
+        self._own = own
+        self._parcels = parcels
         self._memory = memory
-        self._files: dict[str, bytes] = {}
-        self._install: _Call | None = None
-        directory.mkdir(parents=True)
-        sys.path.insert(0, str(directory))
-        self._wrap_functions()
-        self._wrap_file_methods()
+        self._job = uuid.uuid4().hex
+        self._inherited = dict(own.context.environment)
+        self._lock = threading.RLock()
+        self._added: dict[str, list[str]] = {"files": [], "archives": []}
+        self._unsent: set[str] = set()
+        self._numbers = itertools.count()
+        self._in_use = False
+        self.directory.mkdir(parents=True)
+        shared = SparkFiles.getRootDirectory()
+        worker.link_missing(str(self.directory), shared)
+        worker.get_own_first(shared)
+        replace(SparkFiles, getRootDirectory=staticmethod(lambda: str(self.directory)))
+        sys.path.insert(0, str(self.directory))
+        self._take_over_functions()
+        self._take_over_context()
 
     def add(self, name: str, content: bytes) -> None:
-        path = self._directory / name
+        """One of the job's `files`. Spark makes every file that it ships executable."""
+        path = self.directory / name
+        top = self.directory / Path(name).parts[0]
+        if top.is_symlink():
+            top.unlink()
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-        self._files[name] = content
-        self._install = None
-        if name.endswith(_ARCHIVES):
-            sys.path.insert(1, str(path))
+        path.chmod(path.stat().st_mode | 0o111)
+        self._arrived([top.name])
+
+    def restart(self) -> None:
+        """A new application may add a path again, and its workers have imported nothing."""
+        self._job = uuid.uuid4().hex
+        for paths in self._added.values():
+            paths.clear()
+
+    def _fetch(self, kind: str, path: str, *, recursive: bool = False) -> None:
+        """As SparkContext.addFile does, and with its code, but into the job's directory."""
+        uri = _uri(os.fspath(path))
+        if uri in self._added[kind]:
+            self._own.warn(f"{path} has been added already, and is not read again")
+            return
+        source, alias = urldefrag(uri)
+        jvm, context = self._own.jvm, self._own.context._jsc.sc()
+        hadoop = context.hadoopConfiguration()
+        if urlsplit(source).scheme not in ("http", "https", "ftp"):
+            place = jvm.new("org.apache.hadoop.fs.Path", jvm.new("java.net.URI", source))
+            if place.getFileSystem(hadoop).getFileStatus(place).isDirectory() and not recursive:
+                raise IsADirectoryError(f"Added file {path} is a directory: give recursive=True")
+        with tempfile.TemporaryDirectory(dir=self._own.directory) as scratch:
+            arrivals = Path(scratch, "arrivals")
+            arrivals.mkdir()
+            target = jvm.new("java.io.File", str(arrivals) if kind == "files" else scratch)
+            fetched = jvm.static(_UTILS, "fetchFile")(
+                source, target, context.conf(), hadoop, 0, False, kind == "files"
+            )
+            if kind == "archives":
+                unpacked = arrivals / (unquote(alias) or fetched.getName())
+                jvm.static(_UTILS, "unpack")(fetched, jvm.new("java.io.File", str(unpacked)))
+            elif alias:
+                shutil.copy2(fetched.getPath(), arrivals / unquote(alias))
+            names = os.listdir(arrivals)
+            for name in names:
+                worker.remove(str(self.directory / name))
+                os.rename(arrivals / name, self.directory / name)
+        self._added[kind].append(uri)
+        self._arrived(names)
+
+    def _arrived(self, names: list[str]) -> None:
+        worker.import_from(str(self.directory))
         importlib.invalidate_caches()
+        if not self._own.attach.surroundings.local:
+            with self._lock:
+                self._unsent.update(names)
+                if self._in_use:
+                    self._send()
 
-    def _installer(self) -> _Call:
-        if self._install is None:
-            packed = zlib.compress(pickle.dumps(self._files), 1)
-            request = {
-                "key": hashlib.sha256(os.fsencode(self._directory) + packed).hexdigest(),
-                "packed": packed,
-                "archives": _ARCHIVES,
-                "memory": self._memory,
-            }
-            self._install = _Call(exec, _WORKER_SOURCE, {"REQUEST": request})
-        return self._install
+    def _send(self) -> None:
+        number, parts = next(self._numbers), []
+        with tempfile.TemporaryFile(dir=self._own.directory) as file:
+            with tarfile.open(fileobj=file, mode="w") as archive:
+                for name in self._unsent:
+                    archive.add(self.directory / name, name)
+            file.seek(0)
+            while part := file.read(ADDED_FILE_BYTES):
+                label = worker.LABEL.format(number, len(parts))
+                parts.append(self._own.context.broadcast((label, part))._jbroadcast)
+        self._parcels.add(parts)
+        self._unsent.clear()
 
-    def _wrap_functions(self) -> None:
+    def _take_over_functions(self) -> None:
         """RDD functions, UDFs and UDTFs all pass through one function, under several imports."""
         modules = [m for name, m in list(sys.modules.items()) if name.startswith("pyspark.")]
         holders = [module for module in modules if _PREPARE in vars(module)]
         prepare = getattr(holders[0], _PREPARE)
+        local = self._own.attach.surroundings.local
 
         def prepare_with_files(context: SparkContext, command: object) -> object:
-            return prepare(context, _Call(operator.getitem, (self._installer(), command), 1))
+            later = {
+                name: str(value)
+                for name, value in context.environment.items()
+                if not name.startswith(_READ_AT_START) and self._inherited.get(name) != value
+            }
+            request = {
+                "job": self._job,
+                "local": local,
+                "directory": str(self.directory),
+                "folder": self.folder,
+                "environment": later,
+                "memory": self._memory,
+            }
+            installing = worker.installing(_WORKER_SOURCE, request, command)
+            pickled, broadcasts, environment, includes = prepare(context, installing)
+            if not local:
+                with self._lock:
+                    self._in_use = True
+                    if self._unsent:
+                        self._send()
+                broadcasts = self._parcels.including(broadcasts)
+            at_start = {name: value for name, value in environment.items() if name not in later}
+            return pickled, broadcasts, self._inherited | at_start, includes
 
         for module in holders:
             setattr(module, _PREPARE, prepare_with_files)
 
-    def _wrap_file_methods(self) -> None:
-        def kept_in_job(shared: Any) -> object:
-            def add(context: SparkContext, path: str, *more: object, **named: object) -> None:
-                file = Path(os.fspath(path).removeprefix("file://"))
-                if file.is_file() and file.stat().st_size <= ADDED_FILE_BYTES:
-                    self.add(file.name, file.read_bytes())
-                else:
-                    shared(context, path, *more, **named)
+    def _take_over_context(self) -> None:
+        def listing(kind: str, shared: property) -> property:
+            return property(lambda context: [*shared.__get__(context), *self._added[kind]])
 
-            return add
+        def add_file(_: SparkContext, path: str, recursive: bool = False) -> None:
+            self._fetch("files", path, recursive=recursive)
 
-        for name in ("addFile", "addPyFile"):
-            setattr(SparkContext, name, kept_in_job(getattr(SparkContext, name)))
-        shared_path = SparkFiles.get
+        replace(
+            SparkContext,
+            addFile=add_file,
+            addPyFile=lambda _, path: self._fetch("files", path),
+            addArchive=lambda _, path: self._fetch("archives", path),
+            listFiles=listing("files", vars(SparkContext)["listFiles"]),
+            listArchives=listing("archives", vars(SparkContext)["listArchives"]),
+        )
 
-        def get(filename: str) -> str:
-            own = self._directory / filename
-            return str(own) if own.exists() else shared_path(filename)
 
-        SparkFiles.get = staticmethod(get)  # type: ignore[method-assign]
+def _uri(path: str) -> str:
+    """A path without a scheme is the script's, whatever Hadoop's default file system is."""
+    parts = urlsplit(path)
+    if parts.scheme not in ("", "file", "local"):
+        return path
+    if parts.scheme:
+        name, alias = unquote(parts.path), unquote(parts.fragment)
+    else:
+        name, _, alias = (path, "", "") if os.path.exists(path) else path.partition("#")
+    return f"file:{quote(os.path.abspath(name))}" + (f"#{quote(alias)}" if alias else "")

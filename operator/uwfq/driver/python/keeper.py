@@ -2,6 +2,7 @@
 
 - drain the job's output and report only its end, so a flood never reaches the driver;
 - kill the job when it goes over its memory, when the driver says so, or when the driver is gone;
+- pause it when it has grown as much as the driver allowed, until the driver allows more;
 - kill whatever the job started, and report how it ended.
 """
 
@@ -17,14 +18,16 @@ from multiprocessing.connection import Connection
 import psutil
 
 from uwfq.api.limits import LOG_TAIL_BYTES
-from uwfq.driver.python.messages import Report
+from uwfq.driver.python.messages import Allow, Report
 
 WATCH = "watch"
-"""From the driver: the script is about to run. Anything else, or silence for good, means stop."""
+"""From the driver: the script is about to run. Anything else but `Allow`, or silence for good,
+means stop."""
 
-_TICK_SECONDS = 0.1
-_TICKS_PER_REPORT = 2
-_TICKS_PER_CENSUS = 10
+_TICK_SECONDS = 0.05
+_TICKS_PER_REPORT = 4
+_TICKS_PER_CENSUS = 20
+_REPORTED_CHANGE = 32 * 1024**2
 _PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
 
@@ -71,6 +74,13 @@ class _Keeper:
         self._childless = False
         self._stopped = False
         self._out_of_memory = False
+        self._watching = False
+        self._paused = False
+        self._base = 0
+        self._lowest = 0
+        """Its least memory since it was last allowed to grow: what it frees, others may take."""
+        self._allowed = memory
+        self._told = 0
         os.set_blocking(output, False)
 
     def keep(self) -> None:
@@ -92,9 +102,9 @@ class _Keeper:
         poller = select.poll()
         for descriptor in (self._output, exits, self._driver.fileno()):
             poller.register(descriptor, select.POLLIN)
-        watching, ticks, tick_at = False, 0, 0.0
+        ticks, tick_at = 0, 0.0
         while not (self._reap() or self._stopped or self._out_of_memory):
-            wait = max(tick_at - time.monotonic(), 0) * 1000 if watching else None
+            wait = max(tick_at - time.monotonic(), 0) * 1000 if self._watching else None
             for descriptor, _ in poller.poll(wait):
                 if descriptor == exits:
                     os.read(exits, 4096)
@@ -102,27 +112,53 @@ class _Keeper:
                     if self._drain() is None:
                         poller.unregister(descriptor)
                 else:
-                    watching = self._told_to_watch()
-                    self._stopped = not watching
-            if watching and time.monotonic() >= tick_at:
+                    self._obey()
+            if self._watching and time.monotonic() >= tick_at:
                 ticks, tick_at = ticks + 1, time.monotonic() + _TICK_SECONDS
                 self._tick(ticks)
 
-    def _told_to_watch(self) -> bool:
+    def _obey(self) -> None:
         try:
-            return bool(self._driver.recv() == WATCH)
+            order = self._driver.recv()
         except (EOFError, OSError):
-            return False
+            order = None
+        if isinstance(order, Allow):
+            self._allowed, self._lowest = order.growth, self._used(exact=False)
+            if self._paused:
+                self._signal(signal.SIGCONT)
+            self._paused = False
+        elif order == WATCH:
+            self._watching, self._base = True, self._used(exact=False)
+        else:
+            self._stopped = True
 
     def _tick(self, ticks: int) -> None:
+        if self._paused:
+            return
         if ticks % _TICKS_PER_CENSUS == 0:
             self._processes = psutil.Process().children(recursive=True)
-        self._out_of_memory = self._used(exact=False) > self._memory and (
+        used = self._used(exact=False)
+        self._out_of_memory = used > self._memory and (
             len(self._processes) == 1 or self._used(exact=True) > self._memory
         )
-        if ticks % _TICKS_PER_REPORT == 0 and self._printed != self._reported:
-            self._reported = self._printed
-            self._driver.send(Report(self._tail, self._printed))
+        if self._out_of_memory:
+            return
+        self._lowest = min(self._lowest, used)
+        self._paused = used > self._lowest + self._allowed
+        if self._paused:
+            self._signal(signal.SIGSTOP)
+        grown = max(used - self._base, 0)
+        news = self._printed != self._reported or abs(grown - self._told) > _REPORTED_CHANGE
+        if self._paused or (news and ticks % _TICKS_PER_REPORT == 0):
+            self._reported, self._told = self._printed, grown
+            self._driver.send(Report(self._tail, self._printed, grown=grown, paused=self._paused))
+
+    def _signal(self, number: int) -> None:
+        with suppress(OSError):
+            os.killpg(self._pid, number)
+        for process in self._processes:
+            with suppress(psutil.Error):
+                process.send_signal(number)
 
     def _used(self, *, exact: bool) -> int:
         """Forked workers share pages, which only the slow, exact count does not count twice."""

@@ -6,6 +6,7 @@ import logging
 import os
 import resource
 import sys
+import threading
 import traceback
 import types
 from multiprocessing.connection import Connection
@@ -16,6 +17,7 @@ from py4j.protocol import Py4JJavaError
 from uwfq.driver.jvm import java_message, without_stack
 from uwfq.driver.python.attachment import Attachment
 from uwfq.driver.python.messages import Raised, Script
+from uwfq.driver.python.script_conf import SettingRefused
 
 SCRIPT_NAME = "__main__.py"
 
@@ -23,15 +25,24 @@ _ADDRESS_SPACE_FACTOR = 4
 
 
 def main(driver: Connection, memory: int) -> None:
-    # The zygote's streams were made for another kind of file, and would hold lines back.
+    # The zygote's streams were made for another kind of file. These are unbuffered, as under
+    # spark-submit.
     sys.stdout = sys.__stdout__ = _stream(1)  # type: ignore[misc]
     sys.stderr = sys.__stderr__ = _stream(2)  # type: ignore[misc]
     faulthandler.enable(all_threads=False)
     # These repeat each Spark error as JSON with a Java stack, which alone fills the log tail.
     for name in ("SQLQueryContextLogger", "DataFrameQueryContextLogger"):
         logging.getLogger(name).disabled = True
+    pid, sending = os.getpid(), threading.Lock()
+
+    def send(message: object) -> None:
+        # Not from a process that the script has forked.
+        if os.getpid() == pid:
+            with sending:
+                driver.send(message)
+
     try:
-        attachment = Attachment(driver.recv(), memory)
+        attachment = Attachment(driver.recv(), memory, send)
         driver.send(None)
         script: Script = driver.recv()
     except (EOFError, ConnectionError):
@@ -40,7 +51,6 @@ def main(driver: Connection, memory: int) -> None:
     path = attachment.directory / SCRIPT_NAME
     module = types.ModuleType("__main__")
     vars(module).update(__file__=str(path), spark=attachment.spark, parameters=script.parameters)
-    pid = os.getpid()
     try:
         attachment.begin(script)
         path.write_text(script.source, encoding="utf-8")
@@ -50,21 +60,26 @@ def main(driver: Connection, memory: int) -> None:
         source = script.source.removeprefix("\ufeff")
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
     except SystemExit as request:
-        if os.getpid() == pid and not isinstance(request.code, int | None):
-            driver.send(Raised(f"SystemExit: {request.code}"[:10_000]))
+        if not isinstance(request.code, int | None):
+            send(Raised(f"SystemExit: {request.code}"[:10_000]))
         raise
+    except SettingRefused as error:
+        if "__builtins__" in vars(module):  # the script has begun
+            _print_traceback(error, attachment.directory)
+        send(Raised(str(error)[:10_000], bad_setting=True))
+        sys.exit(1)
     except BaseException as error:
         if isinstance(error, MemoryError):
             vars(module).clear()
         summary = _summary(error)
         _print_traceback(error, attachment.directory)
-        if os.getpid() == pid:
-            driver.send(Raised(summary[:10_000], isinstance(error, MemoryError)))
+        send(Raised(summary[:10_000], isinstance(error, MemoryError)))
         sys.exit(1)
 
 
 def _stream(descriptor: int) -> io.TextIOWrapper:
-    return open(descriptor, "w", 1, "utf-8", "backslashreplace", closefd=False)
+    raw = io.FileIO(descriptor, "w", closefd=False)
+    return io.TextIOWrapper(raw, "utf-8", "backslashreplace", write_through=True)
 
 
 def _limit_allocations(memory: int) -> None:

@@ -1,11 +1,15 @@
 """The driver's end of the zygote, a process that has PySpark imported and forks on request."""
 
+import os
 import socket
 import subprocess
 import sys
 import threading
 from multiprocessing.connection import Connection
 from pathlib import Path
+
+from uwfq.driver.python.room import Room
+from uwfq.driver.python.warden import Warden
 
 
 class Spawner:
@@ -14,6 +18,7 @@ class Spawner:
     def __init__(self, scratch: Path, memory: int) -> None:
         self.scratch = scratch
         self.memory = memory
+        self.warden = Warden(Room(), memory)
         self._lock = threading.Lock()
         self._stopped = False
         self._launch()
@@ -42,6 +47,8 @@ class Spawner:
             arguments = [str(theirs.fileno()), str(self.memory), str(self.scratch)]
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "uwfq.driver.python.zygote", *arguments],
+                # As spark-submit does: a script must hash strings as its tasks do.
+                env=os.environ | {"PYTHONHASHSEED": "0", "PYTHONUNBUFFERED": "YES"},
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 # A Ctrl-C meant for the driver must not look like a job's own failure.

@@ -1,67 +1,196 @@
-"""Runs in Spark's Python workers before each task's function is unpickled. See `files`.
+"""Runs in Spark's Python workers before each function is unpickled. See `files`.
 
 It is sent as source text, since executors need not have uwfq installed. A worker serves one task
-at a time but many jobs in turn, so it first drops what the last job imported from its files.
+at a time but many jobs in turn, so it first undoes what the last job did to it.
 """
 
 import contextlib
+import fcntl
 import importlib
+import io
+import operator
 import os
 import pickle
+import random
+import re
 import resource
 import shutil
 import sys
-import zlib
+import tarfile
+import time
+from collections.abc import Iterator
+from typing import Any
 
-from pyspark import SparkFiles
+from pyspark import Broadcast, SparkFiles, TaskContext
+
+ARCHIVES = (".zip", ".egg", ".whl", ".jar")
+LABEL = "uwfq-parcel:{}:{}:"
+"""A broadcast of a job's files is a pair: this, with the parcel's and the part's number, and a
+part of a tar file."""
+
+_LABEL = re.compile(LABEL.format(r"(\d+)", r"(\d+)").encode())
+_UNUSED_SECONDS = 60
+_BOOT = """
+import sys, zlib
+if "_uwfq_worker" not in vars(sys):
+    exec(zlib.decompress(source), module := {"__name__": "uwfq_worker"})
+    sys._uwfq_worker = module["Worker"](source)
+sys._uwfq_worker.install(request)
+"""
 
 
-def install(key: str, packed: bytes, archives: tuple[str, ...], memory: int) -> None:
-    state = vars(sys).setdefault("_uwfq_files", {"get": SparkFiles.get})
-    if state.get("key") == key:
-        return
-    root = os.path.join(SparkFiles.getRootDirectory(), ".uwfq")
-    if "directory" in state:
-        _uninstall(state["directory"])
-    state["key"] = None
-    # A new name for each job, so that no cache of Python's has an entry for it.
-    directory = state["directory"] = os.path.join(root, f"{os.getpid()}-{key[:16]}")
-    files: dict[str, bytes] = pickle.loads(zlib.decompress(packed))
-    for name, content in files.items():
-        path = os.path.join(directory, name)
-        os.makedirs(os.path.dirname(path), exist_ok=True)
-        with open(path, "wb") as file:
-            file.write(content)
-    if files:
-        sys.path[:0] = [directory, *(f"{directory}/{n}" for n in files if n.endswith(archives))]
-        importlib.invalidate_caches()
-        _remove_orphans(root)
+class Call:
+    """Unpickles as the result of a call. Its arguments are unpickled first, in order."""
+
+    def __init__(self, function: object, *arguments: object) -> None:
+        self._reduced = function, arguments
+
+    def __reduce__(self) -> Any:
+        return self._reduced
+
+
+def installing(source: bytes, request: dict[str, Any], command: object) -> Call:
+    """Unpickles as the command, once the job is installed. `source` is this file, compressed."""
+    install = Call(exec, _BOOT, {"source": source, "request": request})
+    return Call(operator.getitem, (install, command), 1)
+
+
+def link_missing(folder: str, source: str) -> None:
+    """Shows all that `source` holds in `folder` too."""
+    with contextlib.suppress(OSError):
+        for name in os.listdir(source):
+            if not name.startswith(".uwfq"):
+                with contextlib.suppress(FileExistsError):
+                    os.symlink(os.path.join(source, name), os.path.join(folder, name))
+
+
+def remove(path: str) -> None:
+    if os.path.isdir(path) and not os.path.islink(path):
+        shutil.rmtree(path)
+    elif os.path.lexists(path):
+        os.unlink(path)
+
+
+def import_from(directory: str) -> None:
+    """Puts it and its archives on the path."""
+    names = sorted(os.listdir(directory)) if os.path.isdir(directory) else []
+    archives = [os.path.join(directory, name) for name in names if name.endswith(ARCHIVES)]
+    new = [entry for entry in (directory, *archives) if entry not in sys.path]
+    after = sys.path.index(directory) + 1 if directory in sys.path else 0
+    sys.path[after:after] = new
+
+
+def get_own_first(shared: str) -> None:
+    """For files that were added to the whole application after this job began."""
 
     def get(filename: str) -> str:
-        own = os.path.join(directory, filename)
-        return own if os.path.exists(own) else str(state["get"](filename))
+        own, other = (os.path.join(at, filename) for at in (SparkFiles.getRootDirectory(), shared))
+        return os.path.abspath(other if not os.path.exists(own) and os.path.exists(other) else own)
 
     SparkFiles.get = staticmethod(get)  # type: ignore[method-assign]
-    # No keeper watches a worker, so a function that allocates without end meets this limit. It
-    # counts memory that is only reserved too, such as threads' stacks, hence the allowance.
-    # Where spark.executor.pyspark.memory is set, Spark has put a limit of its own in place.
-    if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
-        with contextlib.suppress(ValueError, OSError):
-            hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
-            resource.setrlimit(resource.RLIMIT_DATA, (memory + 1024**3, hard))
-    state["key"] = key
 
 
-def _uninstall(directory: str) -> None:
-    if not os.path.isdir(directory):
-        return
-    # Found before the path changes, since a namespace package works out its own from sys.path.
-    for name in [name for name, module in list(sys.modules.items()) if _is_in(module, directory)]:
-        del sys.modules[name]
-    sys.path[:] = [entry for entry in sys.path if not entry.startswith(directory)]
-    for entry in [entry for entry in sys.path_importer_cache if entry.startswith(directory)]:
-        del sys.path_importer_cache[entry]
-    shutil.rmtree(directory, ignore_errors=True)
+class Worker:
+    """This process, and the job that it serves at present."""
+
+    def __init__(self, source: bytes) -> None:
+        self._source = source
+        self._home = os.getcwd()
+        self._shared = os.path.abspath(SparkFiles._root_directory or ".")
+        self._environment = dict(os.environ)
+        self._request: dict[str, Any] = {}
+        self._directory = ""
+        self._hold: io.IOBase | None = None
+        get_own_first(self._shared)
+        if TaskContext.get() is None:
+            self._pass_on_installing()
+
+    def install(self, request: dict[str, Any]) -> None:
+        if request["job"] != self._request.get("job"):
+            self._leave()
+            self._limit_memory(request["memory"])
+        self._request = request
+        # Those that plan a query run beside the driver.
+        if request["local"] or TaskContext.get() is None:
+            self._directory, folder = request["directory"], request["folder"]
+        else:
+            self._directory = folder = self._unpack(request["job"])
+        if self._directory:
+            SparkFiles._root_directory = self._directory
+            import_from(self._directory)
+            sys.path_importer_cache.pop(self._directory, None)
+        with contextlib.suppress(FileNotFoundError):
+            os.chdir(folder or self._home)
+        os.environ.update(request["environment"])
+
+    def _leave(self) -> None:
+        if directory := self._directory:
+            # Before the path changes, since a namespace package works out its own from sys.path.
+            for name in [name for name, m in list(sys.modules.items()) if _is_in(m, directory)]:
+                del sys.modules[name]
+            sys.path[:] = [entry for entry in sys.path if not entry.startswith(directory)]
+            for entry in [e for e in sys.path_importer_cache if e.startswith(directory)]:
+                del sys.path_importer_cache[entry]
+            importlib.invalidate_caches()
+        if self._hold:
+            os.utime(self._hold.fileno())
+            self._hold.close()
+        self._directory, self._hold = "", None
+        if os.environ != self._environment:
+            os.environ.clear()
+            os.environ.update(self._environment)
+            time.tzset()
+        random.seed()
+        if numpy := sys.modules.get("numpy.random"):
+            numpy.seed()
+
+    def _limit_memory(self, memory: int) -> None:
+        # No keeper watches a worker, so a function that allocates without end meets this limit. It
+        # counts memory that is only reserved too, such as threads' stacks, hence the allowance.
+        # Where spark.executor.pyspark.memory is set, Spark has put a limit of its own in place.
+        if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
+            with contextlib.suppress(ValueError, OSError):
+                hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+                resource.setrlimit(resource.RLIMIT_DATA, (memory + 1024**3, hard))
+
+    def _pass_on_installing(self) -> None:
+        """A planner pickles a data source, and then its reader, for other workers to run."""
+        serializer = getattr(sys.modules.get("pyspark.worker_util"), "pickleSer", None)
+        if serializer is None:
+            return
+        dumps = serializer.dumps
+
+        def dumps_installing(value: object) -> bytes:
+            if type(value) is tuple and value and type(value[0]) is int:
+                return bytes(dumps(value))  # an accumulator's update, which goes to the script
+            later = Call(pickle.loads, dumps(value))
+            return pickle.dumps(installing(self._source, self._request, later))
+
+        serializer.dumps = dumps_installing
+
+    def _unpack(self, job: str) -> str:
+        """The folder with the job's files, if it has any. An executor's workers share it."""
+        parcels = _parcels()
+        if not parcels:
+            return self._directory
+        root = os.path.join(self._shared, ".uwfq")
+        place = os.path.join(root, job)
+        directory = os.path.join(place, "files")
+        if self._hold is None:
+            os.makedirs(root, exist_ok=True)
+            with _locked(f"{root}.lock"):
+                os.makedirs(directory, exist_ok=True)
+                self._hold = open(os.path.join(place, "in-use"), "w")  # noqa: SIM115
+                fcntl.flock(self._hold, fcntl.LOCK_SH)
+                _remove_unused(root)
+        with _locked(os.path.join(place, "lock")):
+            for number, parts in sorted(parcels.items()):
+                if not os.path.exists(done := os.path.join(place, str(number))):
+                    _extract([part for _, part in sorted(parts.items())], f"{done}.tar", directory)
+                    link_missing(directory, self._shared)
+                    link_missing(directory, self._home)
+                    os.mkdir(done)
+        return directory
 
 
 def _is_in(module: object, directory: str) -> bool:
@@ -73,14 +202,48 @@ def _is_in(module: object, directory: str) -> bool:
     return any(place.startswith(directory) for place in places)
 
 
-def _remove_orphans(root: str) -> None:
-    """Workers are killed without notice, so the living clear up after the dead."""
+@contextlib.contextmanager
+def _locked(path: str) -> Iterator[None]:
+    with open(path, "w") as file:
+        fcntl.flock(file, fcntl.LOCK_EX)
+        yield
+
+
+def _parcels() -> dict[int, dict[int, Any]]:
+    """Spark leaves a worker only the broadcasts of the task at hand."""
+    parcels: dict[int, dict[int, Any]] = {}
+    for broadcast in vars(sys.modules[Broadcast.__module__])["_broadcastRegistry"].values():
+        if path := getattr(broadcast, "_path", None):
+            with open(path, "rb") as file:
+                start = file.read(64)
+        else:  # with encryption, it is read at once
+            value = broadcast.value
+            labelled = type(value) is tuple and value and type(value[0]) is str
+            start = value[0][:64].encode(errors="replace") if labelled else b""
+        if label := _LABEL.search(start):
+            parcels.setdefault(int(label[1]), {})[int(label[2])] = broadcast
+    return parcels
+
+
+def _extract(parts: list[Any], scratch: str, directory: str) -> None:
+    with open(scratch, "w+b") as file:
+        os.unlink(scratch)
+        for part in parts:
+            # Not its `value`, which the worker would keep.
+            path = getattr(part, "_path", None)
+            file.write((part.load_from_path(path) if path else part.value)[1])
+        file.seek(0)
+        with tarfile.open(fileobj=file) as archive:
+            for name in {name.partition("/")[0] for name in archive.getnames()}:
+                remove(os.path.join(directory, name))
+            archive.extraction_filter = lambda member, _: member  # the job's own files
+            archive.extractall(directory)
+
+
+def _remove_unused(root: str) -> None:
+    """Nothing tells an executor that a job has ended, so later jobs clear up after it."""
     for name in os.listdir(root):
-        try:
-            os.kill(int(name.partition("-")[0]), 0)
-        except (OSError, ValueError):
-            shutil.rmtree(os.path.join(root, name), ignore_errors=True)
-
-
-if "REQUEST" in globals():
-    install(**globals()["REQUEST"])
+        with contextlib.suppress(OSError), open(os.path.join(root, name, "in-use")) as hold:
+            fcntl.flock(hold, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if os.fstat(hold.fileno()).st_mtime < time.time() - _UNUSED_SECONDS:
+                shutil.rmtree(os.path.join(root, name))

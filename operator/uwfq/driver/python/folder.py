@@ -1,0 +1,82 @@
+"""The working folder of a job that has data files, which its script opens by their names.
+
+Two jobs may have different files of one name, so this cannot be the driver's folder. It has links
+to all that is in that one, and what the job adds is moved there at the end. Nothing that was in
+the driver's folder is ever removed from here.
+"""
+
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+
+def needs_folder(names: Iterable[str]) -> bool:
+    return any(not name.endswith(".py") for name in names)
+
+
+class WorkingFolder:
+    """`path` shows the job's files, which are in `files`, over the contents of `home`."""
+
+    def __init__(self, path: Path, home: Path, files: Path, names: Iterable[str]) -> None:
+        self.path = path
+        self._home = home
+        self._shipped = {Path(name) for name in names}
+        self._folders = {parent for name in self._shipped for parent in name.parents}
+        self._linked: set[Path] = set()
+        for folder in self._folders:
+            (path / folder).mkdir(parents=True, exist_ok=True)
+        for name in self._shipped:
+            (path / name).symlink_to(files / name)
+        for folder in self._folders:
+            for name in _listing(home, folder):
+                if not os.path.lexists(path / name):
+                    (path / name).symlink_to(home / name)
+                    self._linked.add(name)
+
+    def close(self) -> list[str]:
+        """Moves the job's output to the driver's folder. Returns what the user should know."""
+        notes = [
+            f"{name} was removed from this job's working folder only"
+            for name in sorted(self._linked)
+            if not os.path.lexists(self.path / name)
+        ]
+        outputs = [
+            name
+            for folder in self._folders
+            for name in _listing(self.path, folder)
+            if name not in self._folders and name not in self._shipped and not self._is_link(name)
+        ]
+        for name in outputs:
+            target = self._home / name
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if name in self._linked and os.path.lexists(target):
+                # The job may have moved the link, and believe the old contents safe.
+                kept = target.rename(f"{target}.{self.path.name}")
+                notes.append(f"{name} was replaced, and what it held is now {kept.name}")
+            _merge(self.path / name, target)
+        shutil.rmtree(self.path, ignore_errors=True)
+        if outputs:
+            # A table that the job made at a relative path is known by its full one.
+            self.path.symlink_to(self._home)
+        return notes
+
+    def _is_link(self, name: Path) -> bool:
+        entry = self.path / name
+        return entry.is_symlink() and entry.readlink() == self._home / name
+
+
+def _listing(root: Path, folder: Path) -> list[Path]:
+    try:
+        return [folder / name for name in os.listdir(root / folder)]
+    except OSError:
+        return []
+
+
+def _merge(source: Path, target: Path) -> None:
+    """Another job may have made a folder of the same name meanwhile."""
+    if source.is_dir() and not source.is_symlink() and target.is_dir():
+        for entry in source.iterdir():
+            _merge(entry, target / entry.name)
+    else:
+        shutil.move(source, target)

@@ -1,0 +1,144 @@
+"""Starting and stopping Spark, as a script does. It always gets the job's own context."""
+
+import inspect
+import os
+import threading
+from typing import Any
+
+from pyspark import SparkConf, SparkContext
+from pyspark.profiler import ProfilerCollector
+from pyspark.serializers import AutoBatchedSerializer, BatchedSerializer
+from pyspark.sql import SparkSession, SQLContext
+
+from uwfq.driver.jvm import Java
+from uwfq.driver.python.files import JobFiles
+from uwfq.driver.python.own import Own, replace
+from uwfq.driver.python.script_conf import ScriptConf
+
+_PROFILERS = ("profiler_cls", "udf_profiler_cls", "memory_profiler_cls")
+
+
+class Lifecycle:
+    """`stop()` ends the job's work. Its settings, views and caches go at the next start, which
+    spares that work to the many scripts that stop Spark as their last act."""
+
+    def __init__(self, own: Own, conf: ScriptConf, files: JobFiles) -> None:
+        self._own = own
+        self._conf = conf
+        self._files = files
+        self._lock = threading.RLock()
+        self._stopped = False
+        self._python = own.context.pythonExec
+        self._signature = inspect.signature(SparkContext.__init__)
+        self._profilers = {name: self._signature.parameters[name].default for name in _PROFILERS}
+        self.spark = self._publish()
+        self._take_over_context()
+        self._take_over_session()
+
+    def start(self, conf: SparkConf | None = None, options: dict[str, Any] | None = None) -> None:
+        context = self._own.context
+        with self._lock:
+            if self._stopped:
+                self._restart()
+            if (python := os.environ.get("PYSPARK_PYTHON", self._python)) != self._python:
+                context.pythonExec = self._python = python
+            if conf is not None:
+                self._conf.give_conf(conf)
+            self._conf.give(options or {})
+            if self._conf.profiling and context.profiler_collector is None:
+                dump = context._conf.get("spark.python.profile.dump")
+                context.profiler_collector = ProfilerCollector(**self._profilers, dump_path=dump)
+
+    def stop(self) -> None:
+        with self._lock:
+            if self._stopped:
+                return
+            self._stopped = True
+        self._own.application.stop()
+
+    def _restart(self) -> None:
+        own = self._own
+        self._stopped = False
+        own.application.restart()
+        own.session = own.application.newSession()
+        SQLContext._instantiatedContext = None
+        self.spark = self._publish()
+        self._files.restart()
+        self._conf.restart()
+
+    def _publish(self) -> SparkSession:
+        # Made known before it is set up, or it would become the whole JVM's default session.
+        spark = object.__new__(SparkSession)
+        SparkSession._instantiatedSession = SparkSession._activeSession = spark
+        SparkSession.__init__(spark, self._own.context, self._own.session)
+        self._own.application.activate(self._own.session)
+        return spark
+
+    def _take_over_context(self) -> None:
+        context = self._own.context
+
+        def construct(*arguments: object, **named: object) -> None:
+            call = self._signature.bind(*arguments, **named)
+            call.apply_defaults()
+            given = call.arguments
+            variables = (given["environment"] or {}).items()
+            options = {f"spark.executorEnv.{name}": value for name, value in variables}
+            self._profilers = {name: given[name] for name in _PROFILERS}
+            self.start(given["conf"], options | {"spark.app.name": given["appName"]})
+            size, plain = given["batchSize"], given["serializer"]
+            batched = BatchedSerializer(plain, size) if size else AutoBatchedSerializer(plain)
+            replace(context, _batchSize=size, _unbatched_serializer=plain, serializer=batched)
+            for path in given["pyFiles"] or []:
+                context.addPyFile(path)
+
+        def get_or_create(conf: SparkConf | None = None) -> SparkContext:
+            self.start(conf)
+            return context
+
+        replace(
+            SparkContext,
+            __new__=lambda *_, **__: context,
+            __init__=construct,
+            getOrCreate=staticmethod(get_or_create),
+            stop=lambda _: self.stop(),
+        )
+
+    def _take_over_session(self) -> None:
+        own, builder = self._own, SparkSession.Builder
+        set_up, get_or_create, create = SparkSession.__init__, builder.getOrCreate, builder.create
+
+        def on_own_session(
+            session: SparkSession,
+            sparkContext: SparkContext,
+            jsparkSession: Java = None,
+            options: dict[str, Any] | None = None,
+        ) -> None:
+            if jsparkSession is None:
+                self.start(options=options)
+                set_up(session, sparkContext, own.session, {})
+            else:
+                set_up(session, sparkContext, jsparkSession, options or {})
+
+        def own_session(asked: SparkSession.Builder) -> SparkSession:
+            if _wants_connect(asked):
+                return get_or_create(asked)
+            self.start(options=asked._options)
+            return self.spark
+
+        def further_session(asked: SparkSession.Builder) -> SparkSession:
+            # Spark's would have a catalog of its own, and listeners that stay for good.
+            if _wants_connect(asked) or not hasattr(SparkSession, "_should_update_active_session"):
+                return create(asked)
+            self.start()
+            session = SparkSession(own.context, own.application.newSession())
+            self._conf.give_session(session, asked._options)
+            own.application.activate(session._jsparkSession)
+            return session
+
+        replace(SparkSession, __init__=on_own_session, stop=lambda _: self.stop())
+        replace(builder, getOrCreate=own_session, create=further_session)
+
+
+def _wants_connect(builder: SparkSession.Builder) -> bool:
+    """PySpark then says that it cannot."""
+    return "spark.remote" in builder._options or "SPARK_REMOTE" in os.environ

@@ -1,0 +1,286 @@
+"""A script's settings. Each takes effect for this job alone, or the job is told that it cannot."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from py4j.protocol import Py4JJavaError
+from pyspark import SparkConf
+from pyspark.errors import PySparkException
+from pyspark.sql import SparkSession
+from pyspark.sql.conf import RuntimeConfig
+
+from uwfq.driver import conf_keys as keys
+from uwfq.driver.jvm import Java, without_stack
+from uwfq.driver.python.own import Own, replace
+
+_ENVIRONMENT = "spark.executorEnv."
+# Spark and PySpark read these from the context at hand, and the job has its own.
+_READ_FROM_CONTEXT = (
+    "spark.cleaner.referenceTracking.cleanCheckpoints",
+    "spark.files.ignore",
+    "spark.files.maxPartitionBytes",
+    "spark.files.openCostInBytes",
+    "spark.graphx.",
+    "spark.hadoopRDD.",
+    "spark.python.profile",
+    "spark.python.worker.memory",
+    "spark.rdd.limit.",
+    "spark.streaming.backpressure.",
+    "spark.streaming.stopGracefullyOnShutdown",
+)
+# These have no effect, but a script may read them back, and nothing else reads the job's copy.
+_RECORDED = (
+    "spark.cores.max",
+    "spark.driver.cores",
+    "spark.driver.memory",
+    "spark.dynamicAllocation.m",
+    "spark.executor.",
+    "spark.jars",
+    "spark.kubernetes.",
+    "spark.memory.",
+    "spark.serializer",
+    "spark.ui.",
+    "spark.yarn.",
+)
+_PROFILING = ("spark.python.profile", "spark.python.profile.memory")
+_SPARK_ERRORS = (Py4JJavaError, PySparkException)
+
+
+class SettingRefused(Exception):
+    """The job cannot have a setting, and would give another answer without it."""
+
+
+class ScriptConf:
+    """Takes over every way to give a setting in this process."""
+
+    def __init__(self, own: Own) -> None:
+        self._own = own
+        self._application = own.attach.surroundings.conf
+        self._environment = dict(own.context.environment)
+        self._submitted: dict[str, str] = {}
+        self._properties: dict[str, str | None] = {}
+        self._given: dict[str, str] = {}
+        context = own.context
+        self._effects: dict[str, Callable[[str], object]] = {
+            "spark.app.name": lambda name: replace(context, appName=name),
+            "spark.archives": _each(lambda path: context.addArchive(path)),
+            "spark.checkpoint.dir": context.setCheckpointDir,
+            "spark.default.parallelism": _positive,
+            "spark.files": _each(lambda path: context.addFile(path, True)),
+            "spark.log.level": lambda level: context.setLogLevel(level),
+            "spark.pyspark.python": lambda path: replace(context, pythonExec=path),
+            "spark.submit.pyFiles": _each(lambda path: context.addPyFile(path)),
+        }
+        self._take_over_conf()
+        self._take_over_hadoop()
+
+    def submit(self, conf: dict[str, str]) -> None:
+        """The job's `sparkConf`, which stands for spark-submit's `--conf`."""
+        self._submitted = conf
+        for key, value in conf.items():
+            try:
+                if why := self._give(key, value):
+                    raise SettingRefused(f"sparkConf: cannot set {key}: {why}")
+            except (*_SPARK_ERRORS, OSError, ValueError) as error:
+                cause = without_stack(str(error))
+                raise SettingRefused(f"sparkConf: cannot set {key}: {cause}") from None
+
+    def give(self, options: Mapping[str, object]) -> None:
+        """Settings from a builder."""
+        for key, given in options.items():
+            # Nearly every script names a master, and a warning would tell its author nothing.
+            if given is None or key == "spark.master":
+                continue
+            if why := self._give(key, value := str(given)):
+                self._decline(key, value, why)
+
+    def give_conf(self, conf: SparkConf) -> None:
+        """A SparkConf also holds all that it began with, which is not the script's word."""
+        known = self._application | self._given
+        self.give({key: value for key, value in conf.getAll() if known.get(key) != value})
+
+    def give_session(self, session: SparkSession, options: Mapping[str, object]) -> None:
+        """Settings for one further session."""
+        for key, value in options.items():
+            if keys.refusal(key) or keys.is_machinery(key):
+                self.give({key: value})
+            elif value is not None:
+                for name, text in keys.session_settings(key, str(value)).items():
+                    why = _set_in(session._jsparkSession, name, text)
+                    if why and not self._is_so_already(name, text):
+                        self._decline(name, text, why)
+
+    @property
+    def profiling(self) -> bool:
+        return "true" in (self._given.get(key, self._application.get(key)) for key in _PROFILING)
+
+    def restart(self) -> None:
+        """Back to what a new application would begin with."""
+        context = self._own.context
+        context._conf = SparkConf(_jconf=context._jsc.sc().conf())
+        context.environment = dict(self._environment)
+        context.appName = self._application["spark.app.name"]
+        self._given = {}
+        self.give(self._defaults())
+
+    def set_property(self, name: str, value: str | None) -> str | None:
+        """In place of the JVM's `System.setProperty`."""
+        before = self.get_property(name)
+        if name.startswith("spark."):
+            self.give({name: value})
+        elif value != before:
+            why = "all jobs share one JVM, so put it in the SharedSpark's extraJavaOptions"
+            if keys.property_changes_results(name):
+                raise SettingRefused(f"The script cannot set the system property {name}: {why}")
+            self._own.warn(keys.has_no_effect(f"the system property {name}", why))
+        self._properties[name] = value
+        return before
+
+    def get_property(self, name: str, default: str | None = None) -> str | None:
+        own = self._submitted | self._properties
+        shared = self._own.jvm.static("java.lang.System", "getProperties")
+        value = own[name] if name in own else shared().getProperty(name)
+        return default if value is None else value
+
+    def _defaults(self) -> dict[str, str]:
+        properties = self._properties.items()
+        return self._submitted | {k: v for k, v in properties if v and k.startswith("spark.")}
+
+    def _give(self, key: str, value: str) -> str | None:
+        """Returns why not, if the job cannot have it."""
+        if key in self._effects or key.startswith((_ENVIRONMENT, *_READ_FROM_CONTEXT)):
+            if key.startswith(_ENVIRONMENT):
+                self._own.context.environment[key.removeprefix(_ENVIRONMENT)] = value
+            elif key in self._effects and value != self._given.get(key, self._application.get(key)):
+                self._effects[key](value)
+            self._record(key, value)
+        elif why := keys.refusal(key) or _set_in(self._own.session, key, value):
+            return None if self._is_so_already(key, value) else why
+        elif keys.is_machinery(key):
+            if not self._is_so_already(key, value):
+                self._own.warn(keys.has_no_effect(key, keys.SHARED))
+        else:
+            self._own.application.set(key, value)
+            self._pass_to_hadoop(key, value)
+        self._given[key] = value
+        return None
+
+    def _pass_to_hadoop(self, key: str, value: str) -> None:
+        if name := keys.hadoop_key(key):
+            self._own.context._jsc.hadoopConfiguration().set(name, value)
+        else:
+            for name, text in keys.own_file_systems(key).items():
+                self._own.context._jsc.hadoopConfiguration().set(name, text)
+
+    def _record(self, key: str, value: str) -> None:
+        self._own.application.set(key, value)
+        self._own.session.sessionState().conf().setConfString(key, value)
+
+    def _decline(self, key: str, value: str, why: str) -> None:
+        if keys.changes_results(key, value):
+            raise SettingRefused(f"The script cannot set {key}: {why}")
+        self._own.warn(keys.has_no_effect(key, why))
+        if key.startswith(_RECORDED):
+            self._record(key, value)
+
+    def _is_so_already(self, key: str, value: str) -> bool:
+        actual = self._application.get(key)
+        if value in (actual, self._own.attach.surroundings.defaults.get(key)):
+            return True
+        if key.startswith("spark.sql."):
+            with suppress(*_SPARK_ERRORS):
+                actual = self._own.session.conf().get(key)
+        elif (name := keys.hadoop_key(key) or key).startswith(("hive.", "javax.")):
+            actual = self._own.context._jsc.hadoopConfiguration().get(name)
+        if actual is None:
+            return False
+        if key.endswith("warehouse.dir"):
+            return _place(value) == _place(actual)
+        if key.endswith("JavaOptions"):
+            return set(value.split()) <= set(actual.split())
+        return set(_items(value)) <= set(_items(actual))
+
+    def _take_over_conf(self) -> None:
+        construct, set_in_session = SparkConf.__init__, RuntimeConfig.set
+
+        def with_job_defaults(
+            conf: SparkConf, loadDefaults: bool = True, _jvm: Java = None, _jconf: Java = None
+        ) -> None:
+            construct(conf, loadDefaults, _jvm, _jconf)
+            if loadDefaults and _jconf is None:
+                conf.setAll(list(self._defaults().items()))
+
+        def set_and_tell(conf: RuntimeConfig, key: str, value: Any) -> None:
+            # Spark refuses what it knows a session cannot have, and would ignore the rest.
+            set_in_session(conf, key, value)
+            text = str(value).lower() if isinstance(value, bool) else str(value)
+            if key.startswith(_ENVIRONMENT) or key in self._effects:
+                self._give(key, text)
+            elif why := keys.refusal(key) or (keys.SHARED if keys.is_machinery(key) else None):
+                if not self._is_so_already(key, text):
+                    self._decline(key, text, why)
+            else:
+                self._pass_to_hadoop(key, text)
+
+        replace(SparkConf, __init__=with_job_defaults)
+        replace(RuntimeConfig, set=set_and_tell)
+
+    def _take_over_hadoop(self) -> None:
+        jsc = self._own.context._jsc
+        context = jsc.sc()
+        fetch = context.hadoopConfiguration
+
+        def configuration() -> Java:
+            hadoop = fetch()
+            put = hadoop.set
+
+            def watched(method: Java) -> object:
+                def set_option(name: str, *value: object) -> None:
+                    before = hadoop.get(name)
+                    method(name, *value)
+                    if (now := hadoop.get(name)) == before:
+                        return
+                    if why := keys.refusal(name):
+                        self._decline(name, now, why)
+                    for key, text in keys.own_file_systems(name).items():
+                        put(key, text)
+
+                return set_option
+
+            for name in ("set", "setBoolean", "setInt", "setLong", "setStrings", "setIfUnset"):
+                setattr(hadoop, name, watched(getattr(hadoop, name)))
+            return hadoop
+
+        replace(context, hadoopConfiguration=configuration)
+        replace(jsc, hadoopConfiguration=configuration, sc=lambda: context)
+
+
+def _set_in(session: Java, key: str, value: str) -> str | None:
+    """Returns why not, if Spark knows that a session cannot have it."""
+    try:
+        session.conf().set(key, value)
+    except _SPARK_ERRORS as error:
+        if "Cannot modify" not in str(error):
+            raise
+        return keys.SHARED
+    return None
+
+
+def _items(text: str) -> list[str]:
+    return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def _each(act: Callable[[str], object]) -> Callable[[str], object]:
+    return lambda text: [act(item) for item in _items(text)]
+
+
+def _positive(text: str) -> None:
+    if not text.strip().isdecimal() or int(text) < 1:
+        raise ValueError(f"spark.default.parallelism must be a positive number, not {text!r}")
+
+
+def _place(path: str) -> str:
+    local = path.removeprefix("file://").removeprefix("file:")
+    return local.rstrip("/") if ":/" in local else os.path.realpath(local)
