@@ -126,9 +126,10 @@ class Account:
         return before - self.lag(now)
 
     def resize(self, job: Job, size: int, now: int) -> None:
-        """Moves a job to where it would be, had it arrived with this size, which exceeds its use.
+        """Gives a job another size, which exceeds its use.
 
-        Its work so far counts at once, so the jobs that now pass it gain only what it has left.
+        Its work so far counts at once. It stands where it would had it arrived with this size, or
+        had it arrived now with what it has left, if that is sooner.
         """
         self.catch_up(now)
         self._count(job, job.uncounted)
@@ -150,8 +151,9 @@ class Account:
             self.charge(-excess)
             change, job.counted = change + excess, job.counted - excess
         self.queue.remove(job)
-        self._served += min(0, fluid_remaining + change)
-        job.place, job.due = (self._time + max(0, fluid_remaining + change), job.place[1]), None
+        needs = max(0, min(fluid_remaining + change, job.remaining))
+        self._served += fluid_remaining + change - needs
+        job.place, job.due = (self._time + needs, job.place[1]), None
         self._queue_up(job, cost + change)
 
     def leave(self, job: Job, now: int) -> None:
@@ -162,7 +164,7 @@ class Account:
         self._unfinished.pop(job.place, None)
         self.credit = None
         unused = job.size - job.used
-        if job.due is None and not (self.queue and self.queue[0].place < job.place):
+        if job.due is None and not self.queue:
             self._defer(job, min(job.counted, self.fluid_remaining(job) - max(0, unused)))
         if unused <= 0:
             # Charged ahead of all the user's jobs. As part of this job's size it would sort
@@ -230,7 +232,7 @@ class Account:
         return True
 
     def _defer(self, job: Job, work: int) -> None:
-        """Moves back to an ended job what it did ahead of its user's share.
+        """Moves back to a user's last job, as it ends, what it did ahead of their share.
 
         As in the paper, a smaller job that arrives later then passes this debt.
         """

@@ -73,7 +73,7 @@ class Job:
         known = self.used + left
         size = max(self.first_size, known + max(LEAST_WORK, (known - self.first_size) // 2))
         outgrown = left > _TOLERANCE * self.remaining + LEAST_WORK
-        no_grace = self.guessed and self.overrun > LEAST_WORK
+        no_grace = self.ideal is False and self.overrun > LEAST_WORK
         return size if outgrown or no_grace or (left and _RELAPSE * size < self.size) else None
 
     def compare_with_paper(self, left: int) -> None:
