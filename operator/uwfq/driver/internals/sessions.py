@@ -6,6 +6,7 @@ job would read another's stale cache, or fail when that job is cancelled while f
 family of sessions gets a copy of the shared state, with those three of its own.
 """
 
+from uwfq.driver.internals.compiler import java_object
 from uwfq.driver.internals.reflection import field_names, open_field
 from uwfq.driver.jvm import Java, Jvm
 
@@ -70,6 +71,9 @@ class Sessions:
         if missing := _OWN.keys() - self._fields.keys():
             raise LookupError(f"SharedState has no field {min(missing)}")
         self._state_field = open_field(self.root.getClass(), "sharedState")
+        writers = java_object(jvm, "Writers", self.root, self.root.extensions(), ACCOUNT_PROPERTY)
+        self.dismiss_writer = writers.dismiss
+        """Given an attempt's tag: it stops waiting for its turn to write, and gets no other."""
 
     def new_family(self) -> Family:
         state = self._jvm.static("org.objenesis.ObjenesisHelper", "newInstance")(self._kind)
