@@ -26,7 +26,7 @@ test: .venv/.dev
 	$(BIN)/pytest $(ARGS)
 
 soak: .venv/.dev
-	$(BIN)/python -m tests.rig.binaries
+	$(BIN)/python -m tests.rig.binaries --flux
 	$(BIN)/pytest -m soak $(ARGS)
 
 compat: .venv/.dev
