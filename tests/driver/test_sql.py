@@ -9,6 +9,15 @@ from uwfq.api.limits import MESSAGE_CHARACTERS, RESULT_BYTES
 pytestmark = pytest.mark.usefixtures("bystander")
 
 
+def bytes_sent(client, job):
+    stages = {task.stage_id for task in task_launches(client.driver, job.id)}
+    return sum(spark_api(client.driver, f"stages/{stage}")[0]["resultSize"] for stage in stages)
+
+
+def since(client, *version):
+    return tuple(map(int, client.poll().spark_version.split(".")[:2])) >= version
+
+
 def test_statements_share_a_session_and_the_last_gives_the_result(client):
     job = sql(
         r"""
@@ -78,12 +87,88 @@ def test_cells_come_out_as_text(client):
         "X'00FF'": "00FF",
         "array(1, NULL)": "[1, null]",
         "named_struct('a', map('k', array(1.50)))": "{{k -> [1.50]}}",
+        "make_interval(1, 2)": "1 years 2 months",
+        "array(X'FF', NULL)": "[FF, null]",
+        "map(X'01', struct(1, array(X'FE')), X'02', NULL)": "{01 -> {1, [FE]}, 02 -> null}",
+        "CAST(NULL AS ARRAY<BINARY>)": None,
+        "CAST('a' AS CHAR(3))": "a",
         r"'], [\"\n'": '], ["\n',
     }
     query = "SELECT " + ", ".join(f"{cell} AS `same.name`" for cell in cells)
     result = client.succeed(sql(query, spark_conf={"spark.sql.session.timeZone": "+09:00"})).result
     assert result.columns == ["same.name"] * len(cells)
     assert (result.rows, result.truncated) == ([list(cells.values())], False)
+    # These are turned into text on the driver.
+    local = f"SELECT {', '.join(cells)} FROM VALUES (1)"
+    assert client.rows(local, spark_conf={"spark.sql.session.timeZone": "+09:00"}) == result.rows
+
+
+def test_types_of_newer_sparks_have_cells(client):
+    if not since(client, 4, 3):
+        pytest.skip("these types are new")
+    point = "X'0101000000000000000000F03F0000000000000040'"
+    cells = {
+        "parse_json('{\"a\": [1]}')": '{"a":[1]}',
+        "'a' COLLATE UTF8_LCASE": "a",
+        "TIME '01:02:03.5'": "01:02:03.5",
+        f"st_geomfromwkb({point})": "POINT(1 2)",
+        f"array(st_geogfromwkb({point}))": "[SRID=4326;POINT(1 2)]",
+    }
+    on = {"spark.sql.timeType.enabled": "true", "spark.sql.geospatial.enabled": "true"}
+    query = f"SELECT {', '.join(cells)}"
+    assert client.rows(f"{query}; {query}", spark_conf=on) == [list(cells.values())]
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT {late} FROM range(0, 2000, 1, 2)",
+        "SELECT {late} FROM range(0, 2000, 1, 1) LIMIT 1500",
+        "SELECT id, {late} FROM (FROM range(2000) SELECT id ORDER BY -id DESC)",
+        "SELECT {late} FROM range(0, 2000, 1, 2) OFFSET 1",
+    ],
+)
+def test_a_failure_beyond_the_rows_shown_fails_the_job(client, query):
+    state = client.run(sql(query.format(late="assert_true(id < 1400, 'too late')")))
+    assert state.reason == "SQLError" and "too late" in state.message
+
+
+@pytest.mark.parametrize(
+    ("ending", "ids"),
+    [
+        ("WHERE assert_true(id < 5) IS NULL LIMIT 2", [0, 1]),
+        ("LIMIT 50 OFFSET 24", [24, 25, 26]),
+        ("ORDER BY id DESC OFFSET 49", [50, 49, 48]),
+        ("ORDER BY id DESC LIMIT 2 OFFSET 1", [98, 97]),
+        ("ORDER BY id DESC LIMIT 200000", [99, 98, 97]),
+        ("WHERE id % 25 = 24", [24, 49, 74]),
+    ],
+)
+def test_a_querys_own_limit_and_offset_work_as_in_a_collect(client, ending, ids):
+    query = f"SELECT id, id FROM range(0, 100, 1, 4) {ending}"
+    assert client.rows(f"{query}; {query}", result_rows=3) == [[str(n)] * 2 for n in ids]
+
+
+def test_a_scripts_queries_are_not_collected(client):
+    if not since(client, 4, 1):
+        pytest.skip("Spark's interpreter is out of reach")
+    job = sql(
+        """
+        BEGIN
+          DECLARE EXIT HANDLER FOR DIVIDE_BY_ZERO SELECT :word, uuid() FROM range(300000);
+          SELECT 1 / (id - 500) FROM range(1000);
+        END
+        """,
+        parameters={"word": "handled"},
+        spark_conf={"spark.sql.ansi.enabled": "true"},
+    )
+    result = client.succeed(job).result
+    assert result.truncated and [row[0] for row in result.rows] == ["handled"] * 20
+    assert bytes_sent(client, job) < 100_000
+
+
+def test_exit_ends_the_sql(client):
+    assert client.rows("SELECT 1; EXIT; SELECT raise_error('too far')") == [["1"]]
 
 
 @pytest.mark.parametrize(("limit", "truncated"), [(0, True), (99, True), (100, False)])
@@ -94,15 +179,13 @@ def test_result_rows_are_the_first_in_the_querys_order(client, limit, truncated)
     assert result.truncated is truncated
 
 
-@pytest.mark.parametrize(("rows", "width"), [(10_000_000, 1024), (2, 6_000_000)])
+@pytest.mark.parametrize(("rows", "width"), [(500_000, 1024), (2, 6_000_000)])
 def test_a_huge_result_is_cut_without_being_collected(client, rows, width):
     job = sql(f"SELECT id || repeat(string(id % 9), {width}) FROM range({rows})", result_rows=1000)
     result = client.succeed(job).result
     assert result.truncated
     assert RESULT_BYTES * 0.8 < len(result.model_dump_json()) <= RESULT_BYTES
-    stages = {task.stage_id for task in task_launches(client.driver, job.id)}
-    sent = sum(spark_api(client.driver, f"stages/{stage}")[0]["resultSize"] for stage in stages)
-    assert 0 < sent < 5_000_000
+    assert 0 < bytes_sent(client, job) < 200_000
 
 
 @pytest.mark.parametrize(

@@ -4,11 +4,12 @@ import re
 import threading
 from contextlib import suppress
 from decimal import Decimal
+from itertools import takewhile
 
 from py4j.protocol import Py4JJavaError
 
 from uwfq.api.base import Scalar
-from uwfq.api.limits import RESULT_ROWS
+from uwfq.api.limits import LOG_TAIL_BYTES, RESULT_ROWS
 from uwfq.api.protocol import Attempt, Result
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
@@ -16,12 +17,14 @@ from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, Java, java_message
 from uwfq.driver.seats import Seats, describe
+from uwfq.driver.sql.engine import engine_of
 from uwfq.driver.sql.result import read_result
 from uwfq.driver.sql.split import Statement, split_statements
+from uwfq.driver.sql.variables import VariableError, Variables
 
-_FIRST_WAVE = "spark.sql.limit.initialNumPartitions"
-_FIRST_WAVE_TASKS = 256
-_FIRST_WAVE_ROWS = 100_000
+_MAY_SET = re.compile(r"\b(SET|RESET|EXECUTE)\b|\$\{", re.IGNORECASE)
+_SUBSTITUTE = "spark.sql.variable.substitute"
+_EXITS = ("exit", "quit")
 _UNBOUND = re.compile(r"UNBOUND_SQL_PARAMETER\] Found the unbound parameter: [`\"]?(\w+)")
 _YAML_BOOLEANS = dict.fromkeys(("y", "yes", "on"), "true") | dict.fromkeys(
     ("n", "no", "off"), "false"
@@ -34,23 +37,30 @@ class SqlJob:
     """See `Job`."""
 
     def __init__(self, application: Application, seats: Seats, conf: JobConf) -> None:
-        self.seat = seats.take()
         self._context = application.context
         self._jvm = application.jvm
+        self._engine = engine_of(application)
         self._seats = seats
         self._conf = conf
         self._lock = threading.Lock()
         self._stopped = False
         self._thread: Java = None
+        self.seat = seats.take()
 
     def run(self, attempt: Attempt, cores: int, log: LogSink) -> Result | None:
-        statements = split_statements(attempt.sql or "")
+        statements = _before_exit(split_statements(attempt.sql or ""))
         if not statements:
             raise JobFailed(Reason.SQL_ERROR, "The SQL holds no statement.")
         session = self._seats.enter(self.seat)
         self._context.setJobGroup(attempt.id, describe(attempt), True)
         conf = session.conf()
-        self._conf.apply(conf, attempt)
+        warnings = Warnings(log)
+        warnings.add(self._conf.apply(conf, attempt) or [])
+        watched: Java = self._engine.watch(session) if _MAY_SET.search(attempt.sql or "") else None
+        variables = Variables(
+            {**attempt.spark_conf, **attempt.parameters}, lambda key: watched.lookUp(key)
+        )
+        rows = min(max(attempt.result_rows, 0), RESULT_ROWS)
         arguments = self._arguments(attempt.parameters)
         if not hasattr(_this_thread, "java"):
             _this_thread.java = self._jvm.static("java.lang.Thread", "currentThread")()
@@ -61,13 +71,19 @@ class SqlJob:
             for number, statement in enumerate(statements, 1):
                 if self._stopped:
                     raise JobFailed(Reason.CANCELLED, "The job was stopped.")
-                # A command runs here and now; a query only when its rows are asked for.
-                frame = session.sql(statement.text, *arguments)
-                if number < len(statements) and not frame.isLocal():
-                    frame.write().format("noop").mode("append").save()
-            rows = min(max(attempt.result_rows, 0), RESULT_ROWS)
-            _widen_first_wave(conf, attempt, cores, rows)
-            return read_result(self._jvm, frame, rows)
+                text = statement.text
+                if "${" in text and conf.get(_SUBSTITUTE).strip().lower() == "true":
+                    text = variables.fill(text)
+                # One row more than is shown tells whether there are more.
+                count = rows + 1 if number == len(statements) else 0
+                try:
+                    answer = self._engine.runner(statement)(session, text, arguments, count)
+                finally:
+                    if watched is not None:
+                        warnings.add(watched.takeWarnings().splitlines())
+            return read_result(answer, rows)
+        except VariableError as error:
+            raise JobFailed(Reason.SQL_ERROR, f"{_name(statements, number)}: {error}") from None
         except Py4JJavaError as error:
             message = java_message(error)
             message = _yaml_note(message, attempt.parameters) + message
@@ -88,26 +104,34 @@ class SqlJob:
     def close(self) -> None:
         self._seats.sessions.deactivate()
 
-    def _arguments(self, parameters: dict[str, Scalar]) -> list[Java]:
+    def _arguments(self, parameters: dict[str, Scalar]) -> Java:
         if not parameters:
-            return []
+            return None
         bound = self._jvm.new("java.util.HashMap")
         for name, value in parameters.items():
             too_long = isinstance(value, int) and not -(2**63) <= value < 2**63
             bound.put(name, Decimal(str(value)) if too_long else value)
-        return [bound]
+        return bound
 
 
-def _widen_first_wave(conf: Java, attempt: Attempt, cores: int, rows: int) -> None:
-    """Under a LIMIT, Spark tries one partition, then four, and so on, while other cores idle.
+class Warnings:
+    """All that a SQL job has in its log."""
 
-    Each wave waits for its slowest task and lets later jobs in. The limit is ours, not the
-    query's, so the last stage is to run in one wave, unless it is far wider than its hint.
-    """
-    if _FIRST_WAVE not in attempt.spark_conf:
-        hinted = max(attempt.scan_partitions or 0, attempt.shuffle_partitions or 0, cores)
-        tasks = min(max(2 * hinted, _FIRST_WAVE_TASKS), _FIRST_WAVE_ROWS // (rows + 1))
-        conf.set(_FIRST_WAVE, str(tasks))
+    def __init__(self, log: LogSink) -> None:
+        self._log = log
+        self._text = b""
+
+    def add(self, warnings: list[str]) -> None:
+        if warnings:
+            self._text += "".join(f"Warning: {line}\n" for line in warnings).encode(
+                errors="replace"
+            )
+            self._log(self._text[-LOG_TAIL_BYTES:].decode(errors="ignore"), len(self._text))
+
+
+def _before_exit(statements: list[Statement]) -> list[Statement]:
+    """As in spark-sql, `exit` or `quit` ends the SQL."""
+    return list(takewhile(lambda statement: statement.text.lower() not in _EXITS, statements))
 
 
 def _name(statements: list[Statement], number: int) -> str:

@@ -1,36 +1,18 @@
 """The first rows of a query, as text, within the size of a status."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 
 from uwfq.api.limits import RESULT_BYTES
 from uwfq.api.protocol import Result
-from uwfq.driver.jvm import Java, Jvm
 
 Row = list[str | None]
 
-_ROWS_PER_FETCH = 32
 
-
-def read_result(jvm: Jvm, frame: Java, rows: int) -> Result | None:
-    """Runs the query just far enough. None for a statement that has no columns.
-
-    The executors turn cells into text and cut them, so no long value reaches the driver whole.
-    """
-    schema = frame.schema()
-    fields = json.loads(schema.json())["fields"]
-    if not fields:
-        return None
-    if frame.isLocal():
-        # A command's rows are on the driver already. In this form they are turned into text there
-        # too, so that SHOW or EXPLAIN waits for no core and summons no executor.
-        frame = frame.sparkSession().createDataFrame(frame.takeAsList(rows + 1), schema)
-    # By position, since names may repeat or hold any character.
-    names = [f"c{index}" for index in range(len(fields))]
-    cells = ", ".join(_text(name, f["type"]) for name, f in zip(names, fields, strict=True))
-    as_json = frame.toDF(jvm.strings(names)).selectExpr(jvm.strings([f"to_json(array({cells}))"]))
-    collected = as_json.limit(rows + 1).collectAsList()
-    return fit([f["name"] for f in fields], _fetch(collected), rows)
+def read_result(answer: str, rows: int) -> Result | None:
+    """From the JSON of `Statements.java`. None for a statement that has no columns."""
+    columns, first = json.loads(answer)
+    return fit(columns, first, rows) if columns else None
 
 
 def fit(columns: list[str], rows: Iterable[Row], limit: int) -> Result:
@@ -52,22 +34,6 @@ def fit(columns: list[str], rows: Iterable[Row], limit: int) -> Result:
         result.rows.append(row)
         room -= _size(row) + 1
     return result
-
-
-def _text(name: str, kind: object) -> str:
-    if kind == "binary":
-        return f"hex(substring({name}, 1, {RESULT_BYTES // 2}))"
-    return f"substring(CAST({name} AS STRING), 1, {RESULT_BYTES})"
-
-
-def _fetch(collected: Java) -> Iterator[Row]:
-    count = collected.size()
-    for start in range(0, count, _ROWS_PER_FETCH):
-        part = collected
-        if count > _ROWS_PER_FETCH:
-            part = collected.subList(start, min(start + _ROWS_PER_FETCH, count))
-        # A list prints as [a, b] and a row as [cell], so these rows print as JSON.
-        yield from (row for (row,) in json.loads(part.toString()))
 
 
 def _cut(row: Row, room: int) -> Row:

@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from uwfq.driver.sql.blocks import Blocks, is_script
+
 _TOKEN = re.compile(
     r"""
       (?P<skip>   \s+ | \ufeff | --(?:\\\n|[^\r\n])* )
@@ -17,8 +19,15 @@ _TOKEN = re.compile(
     re.VERBOSE | re.DOTALL,
 )
 _COMMENT_EDGE = re.compile(r"/\*(?!\+)|\*/")
-_BEFORE_STATEMENT = {";", ":", "BEGIN", "ATOMIC", "THEN", "ELSE", "DO", "LOOP", "REPEAT"}
-_OTHER_ENDS = {"IF", "WHILE", "LOOP", "REPEAT", "FOR", "CASE"}
+# Spark takes the rest of these as plain text, so -- and /* are part of a value or a path.
+_VERBATIM = re.compile(
+    r"""
+      SET \s+ (?: `[^`]*` | [^\s=;`'"(]+ ) \s* = (?: \s* (?:`[^`]*`)+ )? [^;]*
+    | (?: (?:ADD|LIST) \s+ (?:FILE|JAR|ARCHIVE)S? \s | REFRESH \s+ (?=[\w:.]*/[^*]) )
+      (?: '[^']*' | "[^"]*" | [^;] )*+
+    """,
+    re.VERBOSE | re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,8 @@ class Statement:
     text: str
     line: int
     """Where it starts in the job's SQL, from 1."""
+    script: bool = False
+    """Whether it is BEGIN ... END."""
 
 
 def split_statements(sql: str) -> list[Statement]:
@@ -33,23 +44,29 @@ def split_statements(sql: str) -> list[Statement]:
 
     What is malformed, such as an open quote, stays in its statement for Spark to explain.
     """
-    tokens = list(_tokens(sql))
-    words = [sql[start:end].upper() for start, end in tokens]
     statements = []
-    first, line, counted = 0, 1, 0
-    while first < len(words):
-        last = _end_of_statement(words, first)
-        if last > first:
-            start = tokens[first][0]
+    position, line, counted = 0, 1, 0
+    while first := next(tokens(sql, position), None):
+        start = first[0]
+        script = False
+        if verbatim := _VERBATIM.match(sql, start):
+            end, position = start + len(verbatim[0].rstrip()), verbatim.end()
+        else:
+            end, position, script = _extent(sql, start)
+        if end > start:
             line += sql.count("\n", counted, start)
             counted = start
-            statements.append(Statement(sql[start : tokens[last - 1][1]], line))
-        first = last + 1
+            statements.append(Statement(sql[start:end], line, script))
     return statements
 
 
-def _tokens(sql: str) -> Iterator[tuple[int, int]]:
-    position = 0
+def is_verbatim(statement: str) -> bool:
+    """Whether Spark sees neither comments nor quotes in it."""
+    return bool(_VERBATIM.match(statement))
+
+
+def tokens(sql: str, position: int = 0) -> Iterator[tuple[int, int]]:
+    """Where each word, sign, hint and quoted text starts and ends."""
     while match := _TOKEN.match(sql, position):
         start, position = match.span()
         if match["nested"]:
@@ -70,35 +87,19 @@ def _end_of_comment(sql: str, position: int) -> int | None:
     return None
 
 
-def _end_of_statement(words: list[str], first: int) -> int:
-    """The index of the semicolon that ends the statement, or the number of words."""
-    script = words[first] == "BEGIN" or words[first + 1 : first + 3] == [":", "BEGIN"]
-    depth, in_handler, previous = 0, False, ";"
-    for index in range(first, len(words)):
-        word = words[index]
-        following = words[index + 1] if index + 1 < len(words) else ";"
-        # BEGIN and END are not reserved: only their place tells them from a column's name or
-        # from the end of a CASE expression.
+def _extent(sql: str, start: int) -> tuple[int, int, bool]:
+    """Where the statement's last token ends, where the next may start, and if it is a script."""
+    words: list[str] = []
+    blocks = Blocks()
+    end = start
+    for left, right in tokens(sql, start):
+        word = sql[left:right].upper()
         if word == ";":
-            if depth <= 0:
-                return index
-            in_handler = False
-        elif script and word == "HANDLER" and following == "FOR":
-            in_handler = True
-        elif script and word == "BEGIN" and _opens_block(previous, following, in_handler):
-            depth, in_handler = depth + 1, False
-        elif word == "END" and following not in _OTHER_ENDS and depth > 0:
-            depth -= previous in (";", "ATOMIC") or _is_empty_block(words, index)
-        previous = word
-    return len(words)
-
-
-def _opens_block(previous: str, following: str, in_handler: bool) -> bool:
-    if previous in ("THEN", "ELSE") and following in ("WHEN", "ELSE", "END"):
-        return False
-    starts_statement = following == "(" or following[0].isalpha()
-    return starts_statement and (in_handler or previous in _BEFORE_STATEMENT)
-
-
-def _is_empty_block(words: list[str], end: int) -> bool:
-    return words[end - 1] == "BEGIN" and words[max(end - 2, 0)] not in ("THEN", "ELSE", ".")
+            script = blocks.used or is_script(words)
+            if not script or blocks.read(words) <= 0:
+                return end, right, script
+            words = []
+        else:
+            words.append(word)
+        end = right
+    return end, len(sql), blocks.used or is_script(words)
