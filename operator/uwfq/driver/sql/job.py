@@ -55,7 +55,7 @@ class SqlJob:
         self._context.setJobGroup(attempt.id, describe(attempt), True)
         conf = session.conf()
         warnings = Warnings(log)
-        warnings.add(self._conf.apply(conf, attempt) or [])
+        warnings.add(self._conf.apply(conf, attempt))
         watched: Java = self._engine.watch(session) if _MAY_SET.search(attempt.sql or "") else None
         variables = Variables(
             {**attempt.spark_conf, **attempt.parameters}, lambda key: watched.lookUp(key)
