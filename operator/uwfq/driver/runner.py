@@ -155,6 +155,7 @@ class Runner:
             run.overdue.daemon = True
             run.overdue.start()
             try:
+                self._seats.sessions.dismiss_writer(run.job.seat.tag)
                 # The code goes before its Spark jobs, or a script could catch their failure.
                 self._seats.pools.close(run.job.seat.pool)
                 run.job.stop()
@@ -193,6 +194,7 @@ class Runner:
             self._seats.pools.close(seat.pool)
             quiet = self._meter.settle(tag, STOP_SECONDS)
             self._report(run, ending)
+            self._seats.sessions.dismiss_writer(tag)
             # Nobody waits for the rest, and nobody else gets the seat until it is done.
             run.job.close()
             quiet = quiet or self._meter.settle(tag, _LINGER_SECONDS)
