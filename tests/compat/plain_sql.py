@@ -11,20 +11,18 @@ import sys
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors.exceptions.captured import CapturedException
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import SparkSession
 
 ANY_TEXT = "<SQL has no text for this value>"
 """Stands for a spatial value, and for one with bytes inside."""
 
 
-def run(root, statements, conf):
-    spark = root.newSession()
-    java = spark._jsparkSession
+def run(root, strings, statements, conf):
+    java = root.newSession()
     java.setActiveSession(java)
     try:
         for key, value in conf.items():
-            spark.conf.set(key, value)
+            java.conf().set(key, value)
         for statement in statements:
             frame = java.sql(statement)
             rows = frame.collectAsList()
@@ -38,34 +36,38 @@ def run(root, statements, conf):
     answer = {"columns": [field["name"] for field in fields], "rows": []}
     if fields and not rows.isEmpty():
         try:
-            answer["rows"] = as_text(DataFrame(java.createDataFrame(rows, schema), spark), fields)
+            answer["rows"] = as_text(java.createDataFrame(rows, schema), fields, strings)
         except (Py4JJavaError, CapturedException) as error:
             answer["no_text"] = str(error)[:500]
     return answer
 
 
-def as_text(frame, fields):
+def as_text(frame, fields, strings):
     """The cells that docs/jobs.md promises, made after the query has run."""
-    frame.sparkSession.conf.set("spark.sql.variable.substitute", "false")
     names = [f"c{index}" for index in range(len(fields))]
     cells = []
     for name, field in zip(names, fields, strict=True):
         if field["type"] == "binary":
-            cells.append(F.hex(name))
+            cells.append(f"hex({name})")
         elif re.search(r'"(binary"|geometry\(|geography\()', json.dumps(field["type"])):
-            cells.append(F.when(F.col(name).isNotNull(), ANY_TEXT))
+            cells.append(f"if({name} IS NULL, NULL, '{ANY_TEXT}')")
         else:
-            cells.append(F.col(name).cast("string"))
-    text = frame.toDF(*names).select(F.to_json(F.array(*cells)))._jdf.collectAsList().toString()
-    return [row for (row,) in json.loads(text)]
+            cells.append(f"CAST({name} AS STRING)")
+    text = frame.toDF(strings(names)).selectExpr(strings([f"to_json(array({', '.join(cells)}))"]))
+    return [row for (row,) in json.loads(text.collectAsList().toString())]
 
 
 def main():
     answers = os.fdopen(os.dup(1), "w", buffering=1)
     os.dup2(2, 1)
     root = SparkSession.builder.config(map=json.loads(sys.argv[1])).getOrCreate()
+    lines = root._jvm.java.util.regex.Pattern.compile("\n")
+
+    def strings(items):
+        return lines.split("\n".join(items))
+
     for line in sys.stdin:
-        print(json.dumps(run(root, **json.loads(line))), file=answers)
+        print(json.dumps(run(root._jsparkSession, strings, **json.loads(line))), file=answers)
 
 
 if __name__ == "__main__":

@@ -1,13 +1,12 @@
 """The driver's tests on the oldest Spark that uwfq supports, in an environment of its own."""
 
-import hashlib
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 
-from tests.rig.binaries import CACHE, REPO
+from tests.rig.binaries import REPO
+from tests.rig.environments import environment, install
 
 pytestmark = [pytest.mark.compat, pytest.mark.timeout(3600)]
 
@@ -22,20 +21,10 @@ def requirements():
 
 @pytest.fixture(scope="module")
 def python():
-    """Made once for each set of pins, and pointed at this working tree."""
-    pins = requirements()
-    key = hashlib.sha256(f"{sys.version}\n{pins}".encode()).hexdigest()[:8]
-    home = CACHE / "compat" / f"spark-3.5-{key}"
-    python, installed = home / "bin" / "python", home / "installed.txt"
-    pip = [python, "-m", "pip", "install", "--quiet", "--disable-pip-version-check", "--no-deps"]
-    if not installed.exists():
-        subprocess.run([sys.executable, "-m", "venv", "--clear", home], check=True)
-        wanted = home / "wanted.txt"
-        wanted.write_text(pins)
-        subprocess.run([*pip, "-r", wanted], check=True)
-        wanted.rename(installed)
-    subprocess.run([*pip, "--editable", REPO], check=True)
-    return python
+    """Pointed at this working tree, since all clones share it."""
+    programs = environment("spark-3.5", requirements())
+    install(programs, "--editable", REPO)
+    return programs / "python"
 
 
 def test_the_environment_has_spark_3_5(python):

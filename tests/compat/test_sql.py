@@ -12,17 +12,20 @@ import pytest
 from tests.compat import plain_sql
 from tests.compat.sql_material import cases, files
 from tests.driver.client import Client, sql
-from tests.rig.spark import QUICK_JVM
 from uwfq.api.limits import RESULT_ROWS
 from uwfq.api.protocol import Outcome
 from uwfq.driver.embedded import EmbeddedDriver
 
-PARTS = 8
-QUERIES_PER_FILE = 9
+PARTS = 24
+QUERIES_PER_FILE = 8
 COMMANDS_PER_FILE = 8
 EVERYTHING = bool(os.environ.get("COMPAT_ALL"))
 MASTER = "local[2]"
-CONF = QUICK_JVM | {
+CONF = {
+    # These four only save time.
+    "spark.driver.extraJavaOptions": "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC",
+    "spark.ui.enabled": "false",
+    "spark.sql.ui.explainMode": "simple",
     "spark.sql.shuffle.partitions": "4",
     "spark.sql.session.timeZone": "America/Los_Angeles",
     # As in spark-sql. The reference's rows then keep old dates as they are.
@@ -111,7 +114,7 @@ def pair(tmp_path_factory):
     folder = tmp_path_factory.mktemp("compat-sql")
     conf = CONF | {
         "spark.master": MASTER,
-        "spark.ui.enabled": "false",
+        "spark.sql.artifact.isolation.enabled": "false",
         "spark.ui.showConsoleProgress": "false",
         "spark.sql.warehouse.dir": str(folder / "warehouse"),
     }
@@ -126,7 +129,7 @@ def pair(tmp_path_factory):
             stderr=log,
             text=True,
         ) as plain,
-        EmbeddedDriver(MASTER, CONF, log_path=folder / "driver.log") as driver,
+        EmbeddedDriver(MASTER, CONF, warm_up_rounds=0, log_path=folder / "driver.log") as driver,
     ):
         yield Pair(driver, plain)
 
@@ -151,7 +154,7 @@ def test_there_are_enough_queries():
 
 @pytest.mark.compat
 @pytest.mark.timeout(6 * 3600 if EVERYTHING else 1800)
-@pytest.mark.parametrize("part", range(PARTS))
+@pytest.mark.parametrize("part", range(PARTS), ids="part-{:02}".format)
 def test_we_answer_as_plain_spark_does(pair, part, capsys):
     counts, differences = Counter(), []
     for file in files()[part::PARTS]:
@@ -170,7 +173,9 @@ def test_we_answer_as_plain_spark_does(pair, part, capsys):
         pair.client.clean_up()
     with capsys.disabled():
         print("\n" + ", ".join(f"{n} {' '.join(key)}" for key, n in sorted(counts.items())))
-    assert counts and not differences, "\n\n".join(differences)
+        print(*differences, sep="\n\n", flush=True)
+    assert counts
+    assert len(differences) == 0
 
 
 SAMPLE = ["comments.sql", "cte-nested.sql", "group-by-ordinal.sql", "string-functions.sql"]
