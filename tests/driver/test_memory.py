@@ -178,5 +178,5 @@ def test_real_jobs_that_would_not_fit_together_take_turns(monkeypatch):
             done.set()
     print(f"peak: {max(peak) / MIB:.0f} MiB")
     assert all(log.endswith("100\n") for log in logs)
-    assert any("waiting for other Python jobs" in log for log in logs)
+    assert any("waiting for other jobs" in log for log in logs)
     assert 800 * MIB < max(peak) < 2560 * MIB

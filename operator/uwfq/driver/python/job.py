@@ -2,11 +2,8 @@
 
 import secrets
 import shutil
-import signal
-import threading
-import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from contextlib import suppress
 from multiprocessing.connection import Connection
@@ -19,20 +16,16 @@ from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.python.folder import WorkingFolder, needs_folder
 from uwfq.driver.python.gateway import Gateway
-from uwfq.driver.python.keeper import WATCH
-from uwfq.driver.python.messages import FILES, Allow, Raised, Report, Script, Warned
+from uwfq.driver.python.messages import FILES, Raised, Report, Script, Warned
 from uwfq.driver.python.output import Output
+from uwfq.driver.python.process import JobProcess
 from uwfq.driver.python.spawner import Spawner
-from uwfq.driver.python.warden import STEP, Place
 from uwfq.driver.seats import Seats, describe
 
 SPARES = 2
 """Processes kept attached, so that a job need not wait for that."""
 
 _ATTACH_SECONDS = 300
-_ASK_SECONDS = 0.05
-_UNSAID_SECONDS = 2
-_WAITING = "uwfq: waiting for other Python jobs to free some of the driver's memory"
 
 
 class Spares:
@@ -68,20 +61,14 @@ class PythonJob:
     ) -> None:
         self.seat = seats.take()
         self._seats = seats
-        self._spawner = spawner
         self._threads = threads
         self._directory = spawner.scratch / self.seat.tag
         self._gateway = Gateway(application, conf, seats, self.seat, spawner.warden.room)
-        self._place = Place()
-        self._lock = threading.Lock()
-        self._stopped = threading.Event()
-        self._offered: Future[None] | None = None
-        if spawner.warden.may_prepare(self._place):
-            self._spawn()
+        self._process = JobProcess(spawner)
+        self._offered = self._spawn() if self._process.may_spawn_early() else None
 
     def died_waiting(self) -> bool:
-        """A keeper says nothing before its job runs, unless the process has ended."""
-        return self._offered is not None and self._keeper.poll()
+        return self._process.died_waiting()
 
     def discard(self) -> None:
         self.close()
@@ -91,20 +78,19 @@ class PythonJob:
         output, folder = Output(log), None
         try:
             _check_file_names(attempt)
-            self._await_room(attempt, output)
-            (self._offered or self._spawn()).result()
+            self._process.await_room(attempt.user, output)
+            self._offered = self._offered or self._spawn()
+            self._offered.result()
             if needs_folder(attempt.files):
                 path = self._directory.with_name(f"uwfq-{secrets.token_hex(4)}")
                 folder = WorkingFolder(path, Path.cwd(), self._directory / FILES, attempt.files)
             self._hand_over(attempt, folder)
-            report = self._follow(output)
+            report = self._process.follow(output)
         except BaseException:
             self.stop()
             raise
-        finally:
-            self._spawner.warden.leave(self._place)
         self._gateway.stop_dstreams()
-        last_words = list(_pending(self._script))
+        last_words = list(self._process.last_words())
         output.say(word.line for word in last_words if isinstance(word, Warned))
         failure = self._failure(report, [word for word in last_words if isinstance(word, Raised)])
         if folder:
@@ -117,42 +103,24 @@ class PythonJob:
             raise failure
 
     def stop(self) -> None:
-        self._stopped.set()
-        self._tell_keeper("stop")
+        self._process.stop()
 
     def close(self) -> None:
-        self._spawner.warden.leave(self._place)
+        self._process.close()
         if self._offered is None:
             return
-        with self._lock:
-            self._keeper.close()
         self._offered.exception()
-        self._script.close()
+        self._process.connection.close()
         shutil.rmtree(self._directory, ignore_errors=True)
         self._gateway.close()
 
     def _spawn(self) -> Future[None]:
-        with self._lock:
-            self._keeper, self._script = self._spawner.spawn()
-            self._offered = self._threads.submit(self._offer_gateway)
-            return self._offered
+        return self._threads.submit(self._offer_gateway, self._process.spawn())
 
-    def _offer_gateway(self) -> None:
+    def _offer_gateway(self, script: Connection) -> None:
         attach = self._gateway.open(self._directory)
         with suppress(OSError):  # the process is gone, which the keeper reports
-            self._script.send(attach)
-
-    def _tell_keeper(self, message: object) -> None:
-        with self._lock, suppress(OSError):
-            if self._offered is not None:
-                self._keeper.send(message)
-
-    def _await_room(self, attempt: Attempt, output: Output) -> None:
-        self._place.user, since = attempt.user, time.monotonic()
-        while not self._spawner.warden.may_start(self._place):
-            _say_if_long(output, since)
-            if self._stopped.wait(_ASK_SECONDS):
-                raise _stopped()
+            script.send(attach)
 
     def _hand_over(self, attempt: Attempt, folder: WorkingFolder | None) -> None:
         script = Script(
@@ -166,86 +134,24 @@ class PythonJob:
             folder=str(folder.path) if folder else None,
         )
         try:
-            if not self._script.poll(_ATTACH_SECONDS):
+            if not self._process.connection.poll(_ATTACH_SECONDS):
                 raise JobFailed(Reason.DRIVER_ERROR, "The job's process did not attach to Spark.")
-            self._script.recv()
-            # A stop that came before there was a keeper.
-            if self._stopped.is_set():
-                raise _stopped()
-            self._tell_keeper(Allow(STEP))
-            self._tell_keeper(WATCH)
-            self._script.send(script)
+            self._process.connection.recv()
+            self._process.begin(script)
         except (EOFError, OSError):
-            self._follow(output := Output(lambda *_: None))
+            self._process.follow(output := Output(lambda *_: None))
             last_words = output.tail.strip().rpartition("\n")[2]
             message = f"The job's process ended before it got the script. {last_words}"
             raise JobFailed(Reason.DRIVER_ERROR, message.strip()) from None
 
-    def _follow(self, output: Output) -> Report:
-        while True:
-            report = _receive(self._keeper)
-            if not isinstance(report, Report):
-                raise JobFailed(Reason.DRIVER_ERROR, "The job's process was lost with its keeper.")
-            output.update(report.tail, report.printed)
-            if report.status is not None:
-                return report
-            self._place.grown = report.grown
-            if report.paused:
-                self._await_step(output)
-
-    def _await_step(self, output: Output) -> None:
-        """The keeper of a paused job speaks again only if the job has ended."""
-        since = time.monotonic()
-        while not self._spawner.warden.may_grow(self._place):
-            _say_if_long(output, since)
-            if self._place.evicted:
-                self.stop()
-            if self._keeper.poll(_ASK_SECONDS):
-                return
-        self._tell_keeper(Allow(STEP))
-
     def _failure(self, report: Report, raised: list[Raised]) -> JobFailed | None:
-        if report.stopped and self._place.evicted:
-            message = "The driver had no memory left for the script, and no other job freed any."
-            return JobFailed(Reason.OUT_OF_MEMORY, message)
-        if report.stopped:
-            return _stopped()
-        if report.status == 0 and not report.out_of_memory:
-            return None
-        if report.out_of_memory or any(error.out_of_memory for error in raised):
-            limit = f"{self._spawner.memory / 1024**2:.0f} MiB"
-            return JobFailed(Reason.OUT_OF_MEMORY, f"The script needed more than its {limit}.")
-        assert report.status is not None
-        if raised:
-            reason = Reason.INVALID_SPARK_CONF if raised[0].bad_setting else Reason.PYTHON_ERROR
-            return JobFailed(reason, raised[0].message)
-        if report.status > 0:
-            message = f"The script exited with status {report.status}."
-        else:
-            message = f"The script was killed by signal {-report.status}"
-            message += f" ({signal.strsignal(-report.status)})."
-        return JobFailed(Reason.PYTHON_ERROR, message)
-
-
-def _say_if_long(output: Output, since: float) -> None:
-    if time.monotonic() > since + _UNSAID_SECONDS:
-        output.say([_WAITING])
-
-
-def _stopped() -> JobFailed:
-    return JobFailed(Reason.CANCELLED, "The job was stopped.")
-
-
-def _receive(connection: Connection) -> object:
-    try:
-        return connection.recv()
-    except (EOFError, OSError):
-        return None
-
-
-def _pending(connection: Connection) -> Iterator[object]:
-    while connection.poll() and (message := _receive(connection)) is not None:
-        yield message
+        failure = self._process.failure(report, "script", Reason.PYTHON_ERROR)
+        if not (failure and failure.reason is Reason.PYTHON_ERROR and raised):
+            return failure
+        if raised[0].out_of_memory:
+            return self._process.over_limit("script")
+        reason = Reason.INVALID_SPARK_CONF if raised[0].bad_setting else Reason.PYTHON_ERROR
+        return JobFailed(reason, raised[0].message)
 
 
 def _check_file_names(attempt: Attempt) -> None:
