@@ -47,7 +47,7 @@ _NEEDS = {
     "sql/jdbc.py": Needs("jdbc:derby:memory:example;create=true"),
     f"{_STRUCTURED}kafka_wordcount.py": Needs("127.0.0.1:1 subscribe words", until="Batch"),
     f"{_STRUCTURED}network_wordcount.py": _WORDS,
-    f"{_STRUCTURED}network_wordcount_session_window.py": _WORDS,
+    f"{_STRUCTURED}network_wordcount_session_window.py": Needs("{peer}", until="Batch: 2"),
     f"{_STRUCTURED}network_wordcount_windowed.py": Needs("{peer} 10", until="good"),
     f"{_STRUCTURED}sessionization.py": _WORDS,
     "streaming/hdfs_wordcount.py": Needs("empty", until="Time:"),

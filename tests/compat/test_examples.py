@@ -44,9 +44,7 @@ while True:
 
 async def follow(queue, name, until=None, **spec):
     """Submits a job. Returns None if it works, or else what went wrong."""
-    job = user_job(name, "examples", activeDeadlineSeconds=EXAMPLE_SECONDS, **spec)
-    if name == "bystander":
-        del job["spec"]["activeDeadlineSeconds"]
+    job = user_job(name, "examples", **spec)
     queue.submit(UserJob.model_validate(job))
     working_since = None
     while True:
@@ -70,7 +68,8 @@ async def run_beside_a_bystander(driver, folder, names, peer):
         async with turns:
             source, args = (examples.SOURCES / name).read_text(), examples.arguments(name, peer)
             until = examples.needs(name).until
-            problem = await follow(queue, f"example-{number}", until, python=source, args=args)
+            spec = {"python": source, "args": args, "activeDeadlineSeconds": EXAMPLE_SECONDS}
+            problem = await follow(queue, f"example-{number}", until, **spec)
             print(time.strftime("%X"), name, (problem or "works").splitlines()[0][:200])
             return problem
 

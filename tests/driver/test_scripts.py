@@ -99,6 +99,17 @@ def test_what_a_script_sets_on_its_context_is_its_own(client):
     assert client.printed(script) == "{None}"
 
 
+def test_a_further_session_has_its_own_settings_and_the_jobs_context(client):
+    script = f"""
+        {BUILDER}.config("spark.shop.first", "yes").getOrCreate()
+        other = SparkSession.builder.config("spark.shop.other", "yes").create()
+        other._jsparkSession.stop()
+        print(spark.conf.get("spark.shop.other", None), other.conf.get("spark.shop.other"))
+        print(other.conf.get("spark.shop.first"), other.sql("SELECT 1").collect()[0][0])
+    """
+    assert client.printed(script) == "None yes\nyes 1"
+
+
 def test_a_file_system_option_holds_for_the_job_that_sets_it(client, tmp_path):
     key = "spark.hadoop.fs.permissions.umask-mode"
     write = "INSERT OVERWRITE DIRECTORY '{}' USING json SELECT 1"

@@ -50,6 +50,7 @@ spark.range(1).createTempView("local")
 spark.range(1).createGlobalTempView("global")
 spark.range(7).cache()
 spark.stop()
+assert SparkSession.getActiveSession() is None
 
 spark = SparkSession.builder.config("spark.shop.second", "yes").getOrCreate()
 sc = spark.sparkContext

@@ -88,6 +88,9 @@ class PythonJob:
             report = self._process.follow(output)
         except BaseException:
             self.stop()
+            if folder:
+                with suppress(OSError):
+                    folder.close()
             raise
         self._gateway.stop_dstreams()
         last_words = list(self._process.last_words())

@@ -127,7 +127,7 @@ class Lifecycle:
 
         def further_session(asked: SparkSession.Builder) -> SparkSession:
             # Spark's would have a catalog of its own, and listeners that stay for good.
-            if _wants_connect(asked) or not hasattr(SparkSession, "_should_update_active_session"):
+            if _wants_connect(asked):
                 return create(asked)
             self.start()
             session = SparkSession(own.context, own.application.newSession())
@@ -135,7 +135,13 @@ class Lifecycle:
             own.application.activate(session._jsparkSession)
             return session
 
-        replace(SparkSession, __init__=on_own_session, stop=lambda _: self.stop())
+        active = SparkSession.getActiveSession
+        replace(
+            SparkSession,
+            __init__=on_own_session,
+            getActiveSession=staticmethod(lambda: None if self._stopped else active()),
+            stop=lambda _: self.stop(),
+        )
         replace(builder, getOrCreate=own_session, create=further_session)
 
 
