@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+from tests.e2e import released
 from tests.e2e.cluster import Cluster
 from tests.e2e.installation import NAMESPACES, Installation
 from tests.e2e.node import image
@@ -12,6 +13,7 @@ from tests.e2e.node.host import Node, footprint, lacking
 from tests.rig.binaries import REPO
 
 CONTEXT = os.environ.get("E2E_CONTEXT")
+IMAGES = image.IMAGE, image.RELEASED_IMAGE
 
 
 @pytest.fixture(scope="session")
@@ -23,51 +25,70 @@ def own_node():
 
 
 @pytest.fixture(scope="session")
-def cluster(request):
+def released_source(tmp_path_factory):
+    return released.export(tmp_path_factory.mktemp("released"))
+
+
+@pytest.fixture(scope="session")
+def cluster(request, released_source):
     if CONTEXT:
-        yield _named_cluster()
+        named = _named_cluster(released_source)
+        # The tests end by deleting these, so they must be ours.
+        if taken := [name for name in NAMESPACES if named.get("default", f"namespace/{name}")]:
+            pytest.exit(f"This cluster already has the namespace {taken[0]}; use an empty one", 2)
+        yield named
+        Installation(named).remove()
         return
     request.getfixturevalue("own_node")
     before = footprint()
     with request.config.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
-        archives = image.build()
+        archives = image.build(released_source)
     with Node(archives) as node:
-        yield Cluster(image.IMAGE, "Never", kubeconfig=node.kubeconfig, enter=node.enter)
+        yield Cluster(IMAGES, "Never", kubeconfig=node.kubeconfig, enter=node.enter)
     assert footprint() == before
 
 
-def _named_cluster():
+def _named_cluster(released_source):
     if pullable := os.environ.get("E2E_IMAGE"):
-        return Cluster(pullable, "IfNotPresent", context=CONTEXT)
+        images = pullable, os.environ.get("E2E_RELEASED_IMAGE")
+        return Cluster(images, "IfNotPresent", context=CONTEXT)
     if not CONTEXT.startswith("kind-"):
         pytest.exit("Set E2E_IMAGE to a NAME:TAG that this cluster can pull", 2)
-    subprocess.run(["docker", "build", "--tag", image.IMAGE, REPO], check=True)
     name = CONTEXT.removeprefix("kind-")
-    subprocess.run(["kind", "load", "docker-image", image.IMAGE, "--name", name], check=True)
-    return Cluster(image.IMAGE, "Never", context=CONTEXT)
+    for tag, source in zip(IMAGES, (REPO, released_source), strict=True):
+        subprocess.run(["docker", "build", "--tag", tag, source], check=True)
+        subprocess.run(["kind", "load", "docker-image", tag, "--name", name], check=True)
+    return Cluster(IMAGES, "Never", context=CONTEXT)
+
+
+def _install(installation):
+    try:
+        installation.install()
+    except Exception:
+        print(installation.cluster.report(NAMESPACES))
+        raise
+    return installation
 
 
 @pytest.fixture(scope="session")
 def uwfq(cluster):
-    # The tests end by deleting these, so they must be ours.
-    if taken := [name for name in NAMESPACES if cluster.get("default", f"namespace/{name}")]:
-        pytest.exit(f"This cluster already has the namespace {taken[0]}; use an empty one", 2)
+    return _install(Installation(cluster))
+
+
+@pytest.fixture
+def released_uwfq(cluster, released_source):
+    """The last release, in place of whatever was installed."""
+    if cluster.released_image is None:
+        pytest.skip(f"E2E_RELEASED_IMAGE does not name an image of {released.COMMIT}")
     installation = Installation(cluster)
-    try:
-        try:
-            installation.install()
-        except Exception:
-            print(cluster.report(NAMESPACES))
-            raise
-        yield installation
-    finally:
-        if CONTEXT:
-            installation.remove()
+    installation.remove()
+    installation.choose(released_source / "charts" / "uwfq", cluster.released_image)
+    return _install(installation)
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
-    if call.when == "call" and report.failed and "uwfq" in item.funcargs:
-        report.sections.append(("cluster", item.funcargs["uwfq"].cluster.report(NAMESPACES)))
+    if call.when == "call" and report.failed and "cluster" in item.funcargs:
+        report.sections.append(("cluster", item.funcargs["cluster"].report(NAMESPACES)))
     return report

@@ -3,6 +3,7 @@
 import json
 
 from tests.e2e.cluster import PATIENCE
+from tests.rig.binaries import REPO
 from tests.rig.helm import CHART, NAMESPACE, RELEASE, SPARK_NAMESPACE
 
 TEAM, OUTSIDERS, TOOLS = "uwfq-e2e-team", "uwfq-e2e-outsiders", "uwfq-e2e-tools"
@@ -11,7 +12,24 @@ VOLUME = "uwfq-e2e"
 RESTRICTED = {"pod-security.kubernetes.io/enforce": "restricted"}
 HOST_PATH = {"path": "/var/lib/uwfq-e2e", "type": "DirectoryOrCreate"}
 QUICK_START = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
+# With so small a share, a debt lasts.
+DEBTOR = {"name": "debtor", "weight": 0.0001}
 MOUNT = [{"name": "data", "mountPath": "/data"}]
+
+# Notes each start of the script. Then its task says where it runs, and waits for the test.
+HELD = """
+import os, sys, time, uuid
+name = sys.argv[1]
+open(f"/data/{name}-start-{uuid.uuid4()}", "x").close()
+
+def hold(number):
+    open(f"/data/{name}-on-{os.environ['SPARK_EXECUTOR_POD_NAME']}", "w").close()
+    while not os.path.exists(f"/data/{name}-go"):
+        time.sleep(0.2)
+    return number
+
+assert spark.sparkContext.parallelize([20, 22], 1).map(hold).sum() == 42
+"""
 
 
 def manifest(kind, name, namespace=None, labels=None, **rest):
@@ -29,7 +47,6 @@ def pod_template(**more):
 class Installation:
     def __init__(self, cluster):
         self.cluster = cluster
-        repository, _, tag = cluster.image.rpartition(":")
         # Executors run under a user id that the image does not know, as on OpenShift.
         any_user = pod_template(securityContext={"runAsUser": 123456})
         self.spec = {
@@ -42,12 +59,17 @@ class Installation:
                 "spark.dynamicAllocation.executorIdleTimeout": "15s",
                 "spark.dynamicAllocation.shuffleTracking.timeout": "15s",
             },
-            "scheduling": {"users": [{"name": "serial", "maxRunningJobs": 1}]},
+            "scheduling": {"users": [{"name": "serial", "maxRunningJobs": 1}, DEBTOR]},
         }
-        self.values = {
-            "image": {"repository": repository, "tag": tag, "pullPolicy": cluster.pull_policy},
-            "sharedSpark": {"spec": self.spec},
-        }
+        self.values = {"sharedSpark": {"spec": self.spec}}
+        self.choose(CHART, cluster.image)
+
+    def choose(self, chart, image):
+        """What the next `release` installs."""
+        repository, _, tag = image.rpartition(":")
+        policy = self.cluster.pull_policy
+        self.values["image"] = {"repository": repository, "tag": tag, "pullPolicy": policy}
+        self._chart = chart
 
     def install(self):
         cluster = self.cluster
@@ -66,12 +88,15 @@ class Installation:
         patient = ("--ignore-not-found", f"--timeout={PATIENCE}s")
         self.cluster.kubectl("delete", "namespace", *NAMESPACES, *patient)
         self.cluster.kubectl("delete", "persistentvolume", VOLUME, *patient)
+        self.cluster.kubectl("delete", "--filename", REPO / "crds", *patient)
 
     def release(self, verb):
         values = json.dumps(self.values)
         # An upgrade's wait would last until the drain is over, which is up to the test.
         wait = ["--wait"] if verb == "install" else []
-        self.cluster.helm(verb, RELEASE, CHART, "-n", NAMESPACE, "--values=-", *wait, input=values)
+        self.cluster.helm(
+            verb, RELEASE, self._chart, "-n", NAMESPACE, "--values=-", *wait, input=values
+        )
 
     def _make_volume(self):
         size = {"storage": "1Gi"}
@@ -108,10 +133,22 @@ class Installation:
         return self.cluster.get(SPARK_NAMESPACE, f"sharedspark/{name}")["status"]
 
     def wait_until_ready(self):
-        self.cluster.wait(
-            lambda: self.spark_status().get("phase") == "Ready",
-            lambda: f"a ready SharedSpark: {self.spark_status()}",
-        )
+        self.spark_reaches("Ready")
+
+    def spark_reaches(self, reason, words=""):
+        """Returns the status, once it is of the latest spec and has this reason."""
+
+        def arrived():
+            spark = self.cluster.get(SPARK_NAMESPACE, "sharedspark/default")
+            status = spark["status"]
+            current = status["observedGeneration"] == spark["metadata"]["generation"]
+            return current and status["reason"] == reason and words in status["message"] and status
+
+        return self.cluster.wait(arrived, lambda: f"{reason} {words}: {self.spark_status()}")
+
+    def wait_for_operators(self, is_new):
+        pods = (NAMESPACE, "pods", "--selector=app.kubernetes.io/component=operator")
+        self.cluster.wait(lambda: all(map(is_new, self.cluster.items(*pods))), "the rollout")
 
     def driver(self):
         return self.cluster.get(SPARK_NAMESPACE, "pod/default-driver")
@@ -122,6 +159,23 @@ class Installation:
 
     def submit(self, name, namespace=TEAM, **spec):
         self.cluster.apply(manifest("UserJob", name, namespace, spec=spec))
+
+    def hold(self, name, namespace=TEAM, **spec):
+        """Starts a job, and returns the executor pod on which its task waits."""
+        self.submit(name, namespace, python=HELD, args=[name], **spec)
+        self.reaches(name, namespace, phase="Running")
+        (file,) = self.cluster.wait(lambda: self.files(f"{name}-on-"), f"a task of {name}")
+        return file.removeprefix(f"{name}-on-")
+
+    def submit_counted(self, name, **spec):
+        """A job like those that `hold` starts, which nothing holds."""
+        self.shell(f"touch /data/{name}-go")
+        self.submit(name, python=HELD, args=[name], **spec)
+
+    def succeeds_once(self, name):
+        status = self.reaches(name, phase="Succeeded")
+        assert status["attempts"] == len(self.files(f"{name}-start-")) == 1
+        return status
 
     def status(self, name, namespace=TEAM):
         return self.cluster.get(namespace, f"userjob/{name}")["status"]

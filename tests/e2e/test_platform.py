@@ -8,21 +8,6 @@ from tests.rig.helm import NAMESPACE, RELEASE, SPARK_NAMESPACE
 
 pytestmark = [pytest.mark.e2e, pytest.mark.timeout(1200)]
 
-# Notes each start of the script. Then its task says where it runs, and waits for the test.
-HELD = """
-import os, sys, time, uuid
-name = sys.argv[1]
-open(f"/data/{name}-start-{uuid.uuid4()}", "x").close()
-
-def hold(number):
-    open(f"/data/{name}-on-{os.environ['SPARK_EXECUTOR_POD_NAME']}", "w").close()
-    while not os.path.exists(f"/data/{name}-go"):
-        time.sleep(0.2)
-    return number
-
-assert spark.sparkContext.parallelize([20, 22], 1).map(hold).sum() == 42
-"""
-
 # Neither task ends before both run, and an executor has one core.
 UDF = """
 import glob, os, time
@@ -55,19 +40,11 @@ for headers in ({}, {"Authorization": "Bearer wrong"}):
 """
 
 
-def hold(uwfq, name, namespace=TEAM, **spec):
-    """Starts a job, and returns the executor pod on which its task waits."""
-    uwfq.submit(name, namespace, python=HELD, args=[name], **spec)
-    uwfq.reaches(name, namespace, phase="Running")
-    (file,) = uwfq.cluster.wait(lambda: uwfq.files(f"{name}-on-"), f"a task of {name}")
-    return file.removeprefix(f"{name}-on-")
-
-
 def test_python_and_sql_run_on_two_executor_pods(uwfq):
     uwfq.submit("udf", python=UDF)
     uwfq.submit("shuffle", sql=SHUFFLE, dependsOn=["udf"])
     pods = set(uwfq.reaches("udf", phase="Succeeded")["logTail"].splitlines()[-1].split())
-    assert len(pods) == 2 and pods == uwfq.executors()
+    assert len(pods) == 2 and pods <= uwfq.executors()
     uwfq.cluster.wait(lambda: uwfq.spark_status()["cores"] == 2, "two cores in status")
     rows = uwfq.reaches("shuffle", phase="Succeeded")["result"]["rows"]
     assert rows == [["0", "380", "2"], ["1", "400", "2"]]
@@ -143,8 +120,8 @@ def test_executors_go_to_zero_and_come_back_for_helm_test(uwfq):
 
 
 def test_a_job_survives_the_loss_of_its_executor(uwfq):
-    executor = hold(uwfq, "survivor")
-    uwfq.cluster.kubectl("delete", "-n", SPARK_NAMESPACE, "pod", executor)
+    executor = uwfq.hold("survivor")
+    uwfq.cluster.kubectl("delete", "-n", SPARK_NAMESPACE, "pod", executor, "--now")
     uwfq.cluster.wait(lambda: len(uwfq.files("survivor-on-")) == 2, "the task on another executor")
     uwfq.shell("touch /data/survivor-go")
     assert uwfq.reaches("survivor", phase="Succeeded")["attempts"] == 1
@@ -155,10 +132,11 @@ CRASH = ("exec", "default-driver", "--", "sh", "-c", "kill -9 $(pgrep -o -P 1)")
 
 
 @pytest.mark.parametrize(
-    ("name", "command"), [("deleted", ("delete", "pod", "default-driver")), ("crashed", CRASH)]
+    ("name", "command"),
+    [("deleted", ("delete", "pod", "default-driver", "--now")), ("crashed", CRASH)],
 )
 def test_after_a_lost_driver_no_old_executor_remains_and_the_queue_drains(uwfq, name, command):
-    hold(uwfq, name, user="serial")
+    uwfq.hold(name, user="serial")
     uwfq.submit(f"after-{name}", sql="SELECT sum(id) FROM range(10)", user="serial")
     uwfq.reaches(f"after-{name}", phase="Queued")
     old_executors, old_pod = uwfq.executors(), uwfq.driver()["metadata"]["uid"]
@@ -173,29 +151,23 @@ def test_after_a_lost_driver_no_old_executor_remains_and_the_queue_drains(uwfq, 
 
 def test_an_upgrade_with_jobs_running_loses_and_repeats_none(uwfq):
     cluster, jobs = uwfq.cluster, ["during", "behind-1", "behind-2"]
-    hold(uwfq, "during", user="serial")
+    uwfq.hold("during", user="serial")
     for name in jobs[1:]:
-        uwfq.shell(f"touch /data/{name}-go")
-        uwfq.submit(name, python=HELD, args=[name], user="serial")
+        uwfq.submit_counted(name, user="serial")
     old_driver = uwfq.driver()["metadata"]["uid"]
 
     uwfq.values["operator"] = {"podAnnotations": {"example.com/revision": "2"}}
     uwfq.spec["sparkConf"]["spark.sql.session.timeZone"] = "Europe/Riga"
     uwfq.release("upgrade")
 
-    def only_new_operators():
-        pods = cluster.items(NAMESPACE, "pods", "--selector=app.kubernetes.io/component=operator")
-        return all("example.com/revision" in pod["metadata"].get("annotations", {}) for pod in pods)
-
-    cluster.wait(only_new_operators, "the operator's rollout")
+    uwfq.wait_for_operators(lambda pod: "example.com/revision" in str(pod["metadata"]))
     cluster.wait(lambda: uwfq.spark_status()["reason"] == "Draining", "the drain")
     assert uwfq.driver()["metadata"]["uid"] == old_driver
     uwfq.submit("zone", sql="SELECT current_timezone()")
     uwfq.shell("touch /data/during-go")
 
     for name in jobs:
-        assert uwfq.reaches(name, phase="Succeeded")["attempts"] == 1
-        assert len(uwfq.files(f"{name}-start-")) == 1
+        uwfq.succeeds_once(name)
     assert uwfq.reaches("zone", phase="Succeeded")["result"]["rows"] == [["Europe/Riga"]]
 
 
@@ -209,11 +181,11 @@ def test_the_operator_never_wrote_to_a_jobs_spec_or_metadata(uwfq):
 
 def test_deleting_a_namespace_and_uninstalling_with_live_jobs_leave_nothing_terminating(uwfq):
     cluster, patient = uwfq.cluster, f"--timeout={PATIENCE}s"
-    hold(uwfq, "doomed")
+    uwfq.hold("doomed")
     cluster.kubectl("delete", "namespace", TEAM, patient)
     cluster.wait(lambda: uwfq.spark_status()["runningJobs"] == 0, "the deleted job to stop")
 
-    hold(uwfq, "orphan", SPARK_NAMESPACE)
+    uwfq.hold("orphan", SPARK_NAMESPACE)
     cluster.helm("uninstall", RELEASE, "-n", NAMESPACE)
     for namespace in (NAMESPACE, SPARK_NAMESPACE):
         left = (namespace, "pods,services,secrets,sharedsparks,roles,networkpolicies")

@@ -4,6 +4,7 @@ import hashlib
 import shutil
 import subprocess
 import sys
+import tempfile
 import tomllib
 
 from tests.rig.binaries import CACHE, REPO
@@ -12,7 +13,22 @@ FOLDER = CACHE / "e2e"
 BASE = "localhost/uwfq-base:bookworm"
 SANDBOX = BASE
 IMAGE = "localhost/uwfq:e2e"
+RELEASED_IMAGE = "localhost/uwfq:released"
 BASE_PYTHON = (3, 11)
+
+
+# The released program with its own pins, laid over today's image: only this one layer is new.
+OVERLAY = f"""
+FROM {IMAGE}
+ARG PIP_FIND_LINKS
+ARG PIP_NO_INDEX
+USER 0
+RUN rm -r /usr/src/uwfq
+COPY . /usr/src/uwfq/
+RUN pip install --no-cache-dir -r /usr/src/uwfq/requirements.txt \\
+    && pip install --no-cache-dir --no-deps --force-reinstall /usr/src/uwfq
+USER 10001
+"""
 
 
 def _run(*command, **options):
@@ -42,10 +58,10 @@ def _base():
     return _export(BASE, archive)
 
 
-def _wheels():
+def _wheels(source=REPO):
     """Fetched with this machine's pip settings, which the build itself does not have."""
-    backend = tomllib.loads((REPO / "pyproject.toml").read_text())["build-system"]["requires"]
-    pins = REPO / "requirements.txt"
+    backend = tomllib.loads((source / "pyproject.toml").read_text())["build-system"]["requires"]
+    pins = source / "requirements.txt"
     folder = FOLDER / "wheels"
     done = folder / hashlib.sha256(pins.read_bytes() + repr(backend).encode()).hexdigest()
     if not done.exists():
@@ -63,23 +79,35 @@ def _export(name, archive):
     return partial.rename(archive)
 
 
-def build():
-    """Returns the archives to load into a node. Unchanged layers come from the cache."""
+def _build(name, context, *options):
+    id_file = FOLDER / "image-id"
+    _buildah(
+        *("bud", "--isolation=chroot", "--layers", "--pull-never", f"--iidfile={id_file}"),
+        *(f"--volume={_wheels()}:/wheels:ro", "--build-arg=PIP_FIND_LINKS=/wheels"),
+        *(*options, f"--tag={name}", context),
+    )
+    exported = FOLDER / "exported" / name.rpartition(":")[2]
+    archive = exported / f"{id_file.read_text().split(':')[-1]}.tar"
+    if not archive.exists():
+        shutil.rmtree(exported, ignore_errors=True)
+        exported.mkdir(parents=True)
+        _export(name, archive)
+        _buildah("rmi", "--prune", stdout=subprocess.DEVNULL)
+    return archive
+
+
+def build(released):
+    """Returns the archives to load into a node. Unchanged layers come from the cache.
+
+    `released` is a folder with the source of the last release.
+    """
     FOLDER.mkdir(parents=True, exist_ok=True)
     base = _base()
     # Wheels made by another Python do not all fit; pip then fetches the rest.
     offline = ["--build-arg=PIP_NO_INDEX=1"] if sys.version_info[:2] == BASE_PYTHON else []
-    id_file = FOLDER / "image-id"
-    _buildah(
-        *("bud", "--isolation=chroot", "--layers", "--pull-never", f"--iidfile={id_file}"),
-        *(f"--build-arg=BASE_IMAGE={BASE}", f"--volume={_wheels()}:/wheels:ro"),
-        *("--build-arg=PIP_FIND_LINKS=/wheels", *offline, f"--tag={IMAGE}", REPO),
-    )
-    exported = FOLDER / "exported"
-    archive = exported / f"{id_file.read_text().split(':')[-1]}.tar"
-    if not archive.exists():
-        shutil.rmtree(exported, ignore_errors=True)
-        exported.mkdir()
-        _export(IMAGE, archive)
-        _buildah("rmi", "--prune", stdout=subprocess.DEVNULL)
-    return [base, archive]
+    current = _build(IMAGE, REPO, f"--build-arg=BASE_IMAGE={BASE}", *offline)
+    _wheels(released)
+    with tempfile.NamedTemporaryFile("w") as overlay:
+        print(OVERLAY, file=overlay, flush=True)
+        earlier = _build(RELEASED_IMAGE, released, f"--file={overlay.name}", *offline)
+    return [base, current, earlier]
