@@ -64,6 +64,8 @@ def test_an_evicted_executor_finishes_its_task_and_then_goes(uwfq):
     cluster.wait(lambda: executor not in uwfq.executors(), "the executor to go")
     # The pod that the operator asks admission about is the one that Spark makes.
     assert usage(real) == usage(executor_pod(uwfq.driver()))
+    # And the driver's Role has been enough for all that Spark did.
+    assert "orbidden" not in cluster.kubectl("logs", "-n", SPARK_NAMESPACE, "default-driver").stdout
 
 
 BAD = [

@@ -96,6 +96,8 @@ def _executor_defaults(executors: ExecutorSpec, pod: Object) -> dict[str, str]:
         # An evicted executor finishes its tasks first.
         "spark.decommission.enabled": "true",
         "spark.kubernetes.decommission.script": _DECOMMISSION_SCRIPT,
+        # The last executor could never hand its shuffle files on, and so would never go.
+        "spark.storage.decommission.shuffleBlocks.enabled": "false",
         "spark.stage.ignoreDecommissionFetchFailure": "true",
         # Spark overwrites these four in the template with its settings.
         "spark.kubernetes.executor.terminationGracePeriodSeconds": pod["spec"].get(
