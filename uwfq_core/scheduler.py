@@ -3,17 +3,20 @@
 import heapq
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from sortedcontainers import SortedList
 
 from uwfq_core.batch import Batch
 from uwfq_core.clock import VirtualClock
+from uwfq_core.estimator import EstimateSource
 from uwfq_core.job import Job, Rank
 from uwfq_core.policy import Policy
 from uwfq_core.saved import number
 from uwfq_core.units import LEAST_WORK, TICKS, UNIT_WEIGHT, ticks, weight_units
+
+_DECLARED = EstimateSource.DECLARED
 
 Skip = Callable[[str], bool]
 
@@ -94,14 +97,15 @@ class Scheduler(ABC):
         self.advance(now)
 
     def submit(
-        self, job: str, user: str, slot_seconds: float, now: float, *, guessed: bool = False
+        self, job: str, user: str, slot_seconds: float, now: float, *, source: str = _DECLARED
     ) -> None:
         """Queues a job. Raises ValueError if it is already there.
 
-        A `guessed` size has no grace, and is corrected by its user's earlier jobs as they run.
+        `source` is an `EstimateSource`. Only a declared size has grace, and a default one is
+        corrected by its user's earlier jobs as they run.
         """
         self.advance(now)
-        self._enter(self._register(job, user, slot_seconds, guessed))
+        self._enter(self._register(job, user, slot_seconds, source))
 
     def revise(self, job: str, slot_seconds: float, now: float) -> None:
         """Replaces a job's estimate, as if it had arrived with this one."""
@@ -201,7 +205,7 @@ class Scheduler(ABC):
         snapshot: Mapping[str, Any],
         jobs: Iterable[tuple[str, str, float, float]],
         now: float,
-        guessed: Container[str] = (),
+        sources: Mapping[str, str] | None = None,
     ) -> None:
         """Fills a fresh scheduler with (job, user, slot seconds, used slot seconds), oldest first.
 
@@ -214,19 +218,20 @@ class Scheduler(ABC):
         self._clock.time = ticks(number(snapshot.get("virtualTime")))
         records = []
         for job, user, slot_seconds, used_slot_seconds in jobs:
-            record = self._register(job, user, slot_seconds, job in guessed)
+            record = self._register(job, user, slot_seconds, (sources or {}).get(job, _DECLARED))
             record.used = max(0, ticks(used_slot_seconds))
             if record.used >= record.size:
                 record.re_estimate()
             records.append(record)
         self._load(snapshot, records)
 
-    def _register(self, job: str, user: str, slot_seconds: float, guessed: bool) -> Job:
+    def _register(self, job: str, user: str, slot_seconds: float, source: str) -> Job:
         if job in self._jobs:
             raise ValueError(f"job {job!r} is already queued")
         size = max(LEAST_WORK, ticks(slot_seconds))
-        record = self._jobs[job] = Job(job, user, self._arrivals, size, size, guessed)
-        record.ideal = False if guessed else None
+        record = self._jobs[job] = Job(job, user, self._arrivals, size, size)
+        record.guessed = source == EstimateSource.DEFAULT
+        record.ideal = None if source == _DECLARED else False
         self._arrivals += 1
         return record
 

@@ -76,7 +76,7 @@ class UWFQScheduler(Scheduler):
         return self._accounts[user]
 
     def _enter(self, job: Job) -> None:
-        if job.guessed or self._unlike_paper:
+        if job.ideal is False or self._unlike_paper:
             job.most_head_start = ticks(_HEAD_START_SECONDS * self._cores)
         self._account(job.user).enter(job, self._clock.time)
         self._changed(job.user)

@@ -57,7 +57,7 @@ def test_nor_does_it_become_the_debt_of_whoever_used_it(scheduler):
 
 
 def test_a_size_follows_the_first_tasks_up_and_down(scheduler):
-    scheduler.submit("job", "a", 4, 0, guessed=True)
+    scheduler.submit("job", "a", 4, 0, source="Default")
     scheduler.observe("job", 8, 1, left=196)
     assert scheduler.size("job") == 304
     scheduler.observe("job", 8.4, 1.1, left=9.6)
@@ -72,17 +72,17 @@ def test_the_papers_job_keeps_its_size(scheduler):
 
 def test_a_batch_of_unknown_jobs_learns_from_its_first_two(scheduler):
     for job in "abcdef":
-        scheduler.submit(job, "ann", 4, 0, guessed=True)
+        scheduler.submit(job, "ann", 4, 0, source="Default")
     for job in "ab":
         scheduler.observe(job, 8, 1, left=52)
-    scheduler.submit("later", "ann", 4, 1, guessed=True)
+    scheduler.submit("later", "ann", 4, 1, source="Default")
     assert list(scheduler.order()) == ["later", *"abcdef"]
 
 
 def test_overruns_earn_a_backlog_no_lead_over_newcomers(scheduler):
     scheduler.submit("backlog", "heavy", 1e6, 0)
     for index in range(50):
-        scheduler.submit(f"q{index}", "light", 0.1, index, guessed=True)
+        scheduler.submit(f"q{index}", "light", 0.1, index, source="Default")
         scheduler.observe("backlog", 4 * (index + 1), index)
         scheduler.finish(f"q{index}", 4, index)
     assert scheduler.virtual_time <= 205

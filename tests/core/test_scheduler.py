@@ -8,7 +8,7 @@ from collections import Counter
 
 import pytest
 
-from uwfq_core import Policy, make_scheduler
+from uwfq_core import EstimateSource, Policy, make_scheduler
 from uwfq_core.sumtree import SumTree
 
 every_policy = pytest.mark.parametrize("policy", Policy)
@@ -23,7 +23,7 @@ def churn(scheduler, rng, steps):
         if action < 0.5 or not live:
             size = rng.choice([0, 1, 1, rng.lognormvariate(2, 2)])
             live[f"j{step}"] = [user, size, 0]
-            scheduler.submit(f"j{step}", user, size, now, guessed=step % 3 == 0)
+            scheduler.submit(f"j{step}", user, size, now, source=list(EstimateSource)[step % 3])
         elif action < 0.6:
             job, size = rng.choice(list(live)), rng.lognormvariate(1, 2)
             scheduler.observe(job, live[job][2], now, left=rng.choice([0, size]))

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from uwfq.bench.model import Stage
-from uwfq_core import Estimate, EstimateSource, Scheduler, stage_left
+from uwfq_core import Estimate, Scheduler, stage_left
 
 _REPORT_SECONDS = 0.1
 
@@ -100,8 +100,9 @@ class RankedCores(Cores):
         self._jobs[str(job.index)] = job
         self._inexact += not job.exact
         self._of_user.setdefault(job.user, {})[job] = None
-        guessed = estimate.source is EstimateSource.DEFAULT
-        self._scheduler.submit(str(job.index), job.user, estimate.opening, now, guessed=guessed)
+        self._scheduler.submit(
+            str(job.index), job.user, estimate.opening, now, source=estimate.source
+        )
 
     def offer(self, job: ModelJob) -> None:
         self._next = None

@@ -70,7 +70,7 @@ class Queue:
         entry = Entry(job, job.user, job.fingerprint, job.declared_size, 0, from_driver=from_driver)
         estimate = self.show_estimate(entry)
         self._enter(entry, now)
-        self.scheduler.submit(job.uid, entry.user, estimate.opening, now, guessed=entry.guessed)
+        self.scheduler.submit(job.uid, entry.user, estimate.opening, now, source=entry.source)
         self.revision += not from_driver
         return entry
 
@@ -151,15 +151,15 @@ class Queue:
                 entry.expected, entry.source = size, OBSERVED
 
     def _enter(self, entry: Entry, now: float) -> None:
-        entry.size, entry.guessed = entry.expected, entry.source == EstimateSource.DEFAULT
+        entry.size = entry.expected
         self.entries[entry.work.uid] = entry
         self.accounts.count(entry.user, now, queued=1)
         self.accounts[entry.user].queued_slot_seconds += entry.size
 
     def _restore_order(self, state: State, now: float) -> None:
         jobs = [(uid, e.user, e.size, e.used) for uid, e in self.entries.items()]
-        guessed = {uid for uid, entry in self.entries.items() if entry.guessed}
-        self.scheduler.restore(state, jobs, now, guessed)
+        sources = {uid: entry.source for uid, entry in self.entries.items() if entry.source}
+        self.scheduler.restore(state, jobs, now, sources)
 
     def _new_scheduler(self, now: float) -> Scheduler:
         scheduling = self.scheduling

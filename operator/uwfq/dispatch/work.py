@@ -49,7 +49,6 @@ class Entry:
     used: float = 0
     booked: float = 0
     """The part of `used` that is on the user's account."""
-    guessed: bool = False
     input_bytes: int = 0
     """What its first query will read, once that is planned."""
     left: float = 0

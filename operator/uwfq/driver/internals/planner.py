@@ -1,6 +1,6 @@
 """Partition hints, and what plans will read, from a rule in Spark's optimizer (`Planner.java`)."""
 
-from uwfq.api.limits import PARTITIONS, RESULT_ROWS
+from uwfq.api.limits import PARTITIONS
 from uwfq.api.protocol import Attempt
 from uwfq.driver.internals.compiler import java_object
 from uwfq.driver.internals.sessions import ACCOUNT_PROPERTY
@@ -22,14 +22,11 @@ class Planner:
     def open(self, tag: str, attempt: Attempt) -> None:
         tasks = (attempt.scan_partitions, attempt.shuffle_partitions)
         sizes = (attempt.scan_bytes, attempt.shuffle_bytes)
-        # A SQL job asks for one row more than it shows.
-        shown = -1 if attempt.sql is None else min(max(attempt.result_rows, 0), RESULT_ROWS) + 1
         self._java.open(
             tag,
             *(min(max(count or 0, 0), PARTITIONS) for count in tasks),
             *(min(max(size or 0, 0), 2**60) for size in sizes),
             PARTITIONS,
-            shown,
         )
 
     def close(self, tag: str) -> None:

@@ -27,7 +27,6 @@ class Hints {
     long scanBytes;
     long shuffleBytes;
     int mostTasks;
-    int shownRows;
 
     boolean any() {
         return scanTasks > 0 || shuffleTasks > 0 || scanBytes > 0 || shuffleBytes > 0;

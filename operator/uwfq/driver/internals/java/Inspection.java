@@ -58,12 +58,9 @@ class Inspection {
     long rangeRows;
     boolean shuffles;
 
-    private final int shownRows;
-
-    /** A limit of `shownRows` at the top is ours. Without `ordered`, nobody sees the rows. */
-    Inspection(LogicalPlan plan, int shownRows, boolean ordered) {
-        this.shownRows = shownRows;
-        if (visit(plan, null, true) == CHANGED && ordered) {
+    /** Without `ordered`, nobody sees the rows. */
+    Inspection(LogicalPlan plan, boolean ordered) {
+        if (visit(plan, null) == CHANGED && ordered) {
             object("it returns rows in the order of their partitions");
         }
     }
@@ -81,7 +78,7 @@ class Inspection {
         return items;
     }
 
-    private int visit(LogicalPlan plan, Expression filter, boolean top) {
+    private int visit(LogicalPlan plan, Expression filter) {
         String name = name(plan);
         if (plan instanceof Command) {
             object("it writes, and each task makes its own files");
@@ -92,7 +89,7 @@ class Inspection {
         int order = KEPT;
         Expression own = plan instanceof Filter ? ((Filter) plan).condition() : null;
         for (Object child : items(plan.children())) {
-            order = Math.max(order, visit((LogicalPlan) child, own, top && name.equals("Project")));
+            order = Math.max(order, visit((LogicalPlan) child, own));
         }
         if (plan instanceof Generate) {
             Class generator = ((Generate) plan).generator().getClass();
@@ -117,8 +114,7 @@ class Inspection {
             return CHANGED;
         }
         if (plan instanceof GlobalLimit) {
-            String limit = ((GlobalLimit) plan).limitExpr().toString();
-            if (order != KEPT && !(top && limit.equals(String.valueOf(shownRows)))) {
+            if (order != KEPT) {
                 object("it limits rows that are not sorted");
             }
             return order;
@@ -155,7 +151,7 @@ class Inspection {
 
     private void visit(Expression expression) {
         if (expression instanceof PlanExpression) {
-            visit((LogicalPlan) ((PlanExpression) expression).plan(), null, false);
+            visit((LogicalPlan) ((PlanExpression) expression).plan(), null);
             return;
         }
         boolean inherited = false;

@@ -46,14 +46,13 @@ public class Planner extends Rule {
     }
 
     public void open(String tag, int scanTasks, int shuffleTasks, long scanBytes, long shuffleBytes,
-        int mostTasks, int shownRows) {
+        int mostTasks) {
         Hints hints = new Hints();
         hints.scanTasks = scanTasks;
         hints.shuffleTasks = shuffleTasks;
         hints.scanBytes = scanBytes;
         hints.shuffleBytes = shuffleBytes;
         hints.mostTasks = mostTasks;
-        hints.shownRows = shownRows;
         attempts.put(tag, hints);
     }
 
@@ -81,7 +80,7 @@ public class Planner extends Rule {
         boolean discarded = plan instanceof V2WriteCommand
             && ((V2WriteCommand) plan).table().name().equals("noop-table");
         Inspection found = new Inspection(
-            discarded ? ((V2WriteCommand) plan).query() : plan, hints.shownRows, !discarded);
+            discarded ? ((V2WriteCommand) plan).query() : plan, !discarded);
         if (!found.readsFiles && !found.shuffles && found.rangeRows == 0) {
             return;
         }
