@@ -125,6 +125,23 @@ def test_a_file_system_option_holds_for_the_job_that_sets_it(client, tmp_path):
     assert modes == {"before": 0o644, "script": 0o600, "sql": 0o640, "after": 0o644}
 
 
+def test_a_hadoop_option_holds_in_a_session_until_it_is_unset(client, tmp_path):
+    script = """
+        import os, sys
+        key = "spark.hadoop.mapreduce.fileoutputcommitter.marksuccessfuljobs"
+        for number, step in enumerate([
+            lambda: spark.conf.set(key, False),
+            lambda: spark.conf.unset(key),
+            lambda: spark.sql(f"-- no marker\\nset {key} = false"),
+            lambda: spark.sql(f"RESET {key}"),
+        ]):
+            step()
+            spark.range(0, 1, 1, 1).write.json(path := f"{sys.argv[1]}/{number}")
+            print("_SUCCESS" in os.listdir(path))
+    """
+    assert client.printed(script, args=[str(tmp_path)]).split() == ["False", "True"] * 2
+
+
 def test_a_harmless_setting_that_cannot_hold_is_named_however_much_follows(client):
     script = f"""
         {BUILDER}.master("yarn").config("spark.executor.memory", "8g").enableHiveSupport() \\

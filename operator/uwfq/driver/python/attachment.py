@@ -16,6 +16,7 @@ from pyspark.sql import types
 
 from uwfq.driver.jvm import Java, Jvm
 from uwfq.driver.python import messages
+from uwfq.driver.python.conf_calls import take_over_conf_calls
 from uwfq.driver.python.dstreams import take_over_dstreams
 from uwfq.driver.python.files import JobFiles
 from uwfq.driver.python.hinting import prepare_for_hints
@@ -58,6 +59,7 @@ class Attachment:
         self._enrol_threads(client, offered(messages.THREADS_ID))
         self._files = JobFiles(own, offered(messages.PARCELS_ID), memory)
         self._conf = ScriptConf(own)
+        take_over_conf_calls(own, self._conf)
         self._lifecycle = Lifecycle(own, self._conf, self._files)
         self.spark = self._lifecycle.spark
         self.directory = self._files.directory

@@ -3,13 +3,11 @@
 import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any
 
 from py4j.protocol import Py4JJavaError
 from pyspark import SparkConf
 from pyspark.errors import PySparkException
 from pyspark.sql import SparkSession
-from pyspark.sql.conf import RuntimeConfig
 
 from uwfq.driver import conf_keys as keys
 from uwfq.driver.jvm import Java, without_stack
@@ -53,7 +51,7 @@ class SettingRefused(Exception):
 
 
 class ScriptConf:
-    """Takes over every way to give a setting in this process."""
+    """Decides on each setting. `conf_calls` brings them here."""
 
     def __init__(self, own: Own) -> None:
         self._own = own
@@ -73,8 +71,6 @@ class ScriptConf:
             "spark.pyspark.python": lambda path: replace(context, pythonExec=path),
             "spark.submit.pyFiles": _each(lambda path: context.addPyFile(path)),
         }
-        self._take_over_conf()
-        self._take_over_hadoop()
 
     def submit(self, conf: dict[str, str]) -> None:
         """The job's `sparkConf`, which stands for spark-submit's `--conf`."""
@@ -112,6 +108,24 @@ class ScriptConf:
                     if why and not self._is_so_already(name, text):
                         self._decline(name, text, why)
 
+    def follow_session(self, session: Java, key: str, value: str) -> None:
+        """For what a session's `RuntimeConfig` has just accepted, and might silently ignore."""
+        if key.startswith(_ENVIRONMENT) or key in self._effects:
+            self._give(key, value)
+        elif why := keys.refusal(key) or (keys.SHARED if keys.is_machinery(key) else None):
+            if not self._is_so_already(key, value):
+                self._decline(key, value, why)
+        else:
+            for name, text in keys.session_settings(key, value).items():
+                if name != key:
+                    session.set(name, text)
+
+    def follow_hadoop(self, name: str, value: str) -> dict[str, str]:
+        """For an option that the job's Hadoop configuration has just taken. Returns any more."""
+        if why := keys.refusal(name):
+            self._decline(name, value, why)
+        return keys.own_file_systems(name)
+
     @property
     def profiling(self) -> bool:
         return "true" in (self._given.get(key, self._application.get(key)) for key in _PROFILING)
@@ -123,7 +137,7 @@ class ScriptConf:
         context.environment = dict(self._environment)
         context.appName = self._application["spark.app.name"]
         self._given = {}
-        self.give(self._defaults())
+        self.give(self.defaults())
 
     def set_property(self, name: str, value: str | None) -> str | None:
         """In place of the JVM's `System.setProperty`."""
@@ -144,7 +158,8 @@ class ScriptConf:
         value = own[name] if name in own else shared().getProperty(name)
         return default if value is None else value
 
-    def _defaults(self) -> dict[str, str]:
+    def defaults(self) -> dict[str, str]:
+        """What a new SparkConf holds, beyond the application's settings."""
         properties = self._properties.items()
         return self._submitted | {k: v for k, v in properties if v and k.startswith("spark.")}
 
@@ -201,60 +216,6 @@ class ScriptConf:
         if key.endswith("JavaOptions"):
             return set(value.split()) <= set(actual.split())
         return set(_items(value)) <= set(_items(actual))
-
-    def _take_over_conf(self) -> None:
-        construct, set_in_session = SparkConf.__init__, RuntimeConfig.set
-
-        def with_job_defaults(
-            conf: SparkConf, loadDefaults: bool = True, _jvm: Java = None, _jconf: Java = None
-        ) -> None:
-            construct(conf, loadDefaults, _jvm, _jconf)
-            if loadDefaults and _jconf is None:
-                conf.setAll(list(self._defaults().items()))
-
-        def set_and_tell(conf: RuntimeConfig, key: str, value: Any) -> None:
-            # Spark refuses what it knows a session cannot have, and would ignore the rest.
-            set_in_session(conf, key, value)
-            text = str(value).lower() if isinstance(value, bool) else str(value)
-            if key.startswith(_ENVIRONMENT) or key in self._effects:
-                self._give(key, text)
-            elif why := keys.refusal(key) or (keys.SHARED if keys.is_machinery(key) else None):
-                if not self._is_so_already(key, text):
-                    self._decline(key, text, why)
-            else:
-                self._pass_to_hadoop(key, text)
-
-        replace(SparkConf, __init__=with_job_defaults)
-        replace(RuntimeConfig, set=set_and_tell)
-
-    def _take_over_hadoop(self) -> None:
-        jsc = self._own.context._jsc
-        context = jsc.sc()
-        fetch = context.hadoopConfiguration
-
-        def configuration() -> Java:
-            hadoop = fetch()
-            put = hadoop.set
-
-            def watched(method: Java) -> object:
-                def set_option(name: str, *value: object) -> None:
-                    before = hadoop.get(name)
-                    method(name, *value)
-                    if (now := hadoop.get(name)) == before:
-                        return
-                    if why := keys.refusal(name):
-                        self._decline(name, now, why)
-                    for key, text in keys.own_file_systems(name).items():
-                        put(key, text)
-
-                return set_option
-
-            for name in ("set", "setBoolean", "setInt", "setLong", "setStrings", "setIfUnset"):
-                setattr(hadoop, name, watched(getattr(hadoop, name)))
-            return hadoop
-
-        replace(context, hadoopConfiguration=configuration)
-        replace(jsc, hadoopConfiguration=configuration, sc=lambda: context)
 
 
 def _set_in(session: Java, key: str, value: str) -> str | None:
