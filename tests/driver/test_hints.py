@@ -6,6 +6,8 @@ import pytest
 
 from tests.driver.client import Client, python, sql
 from tests.rig.spark import CORES, sleeping_sql, task_launches
+from uwfq.bench.model import Stage
+from uwfq.bench.replay import staged_sql
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +118,12 @@ def test_a_script_sees_no_trace_of_hints(client, table, tmp_path):
     hinted = client.succeed(python(script, args=["hinted"], **HINTED))
     assert hinted.log_tail == plain.log_tail
     assert hinted.completed_tasks == plain.completed_tasks + 23 - CORES, "collect() had no hint"
+
+
+def test_a_traces_stages_run_as_they_are_given(client):
+    job = sql(staged_sql([Stage(0.3, 3, 0.01), Stage(0, 9, 0.01)], speed=1), **HINTED)
+    client.succeed(job)
+    assert [*Counter(t.stage_id for t in task_launches(client.driver, job.id)).values()] == [3, 9]
 
 
 def test_a_stage_tells_what_it_has_left(client):
