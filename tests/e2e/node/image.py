@@ -92,7 +92,8 @@ def _build(name, context, *options):
         shutil.rmtree(exported, ignore_errors=True)
         exported.mkdir(parents=True)
         _export(name, archive)
-        _buildah("rmi", "--prune", stdout=subprocess.DEVNULL)
+        # It fails for a layer that an interrupted build still holds.
+        _buildah("rmi", "--prune", stdout=subprocess.DEVNULL, check=False)
     return archive
 
 
