@@ -3,7 +3,7 @@
 import fcntl
 import time
 from contextlib import suppress
-from typing import Any
+from typing import IO, Any
 
 from pyspark.streaming import StreamingContext
 
@@ -18,7 +18,7 @@ def take_over_dstreams(own: Own) -> None:
         StreamingContext.__init__,
         StreamingContext.stop,
     )
-    held = []
+    held: list[IO[str]] = []
 
     def prepare_in_turn() -> None:
         # This registers the job's serializer for the whole JVM.

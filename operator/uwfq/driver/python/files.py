@@ -123,7 +123,8 @@ class JobFiles:
                     self._send()
 
     def _send(self) -> None:
-        number, parts = next(self._numbers), []
+        number = next(self._numbers)
+        parts: list[Java] = []
         with tempfile.TemporaryFile(dir=self._own.directory) as file:
             with tarfile.open(fileobj=file, mode="w") as archive:
                 for name in self._unsent:

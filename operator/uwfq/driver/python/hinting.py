@@ -26,8 +26,8 @@ def prepare_for_hints() -> None:
     for name in _METHODS:
         setattr(kind, name, _on_twin(getattr(kind, name)))
     SparkSession.range = _unsliced(SparkSession.range)  # type: ignore[method-assign]
-    rdd = kind.__dict__["rdd"]
-    kind.rdd = property(_on_twin(_once(rdd.fget if isinstance(rdd, property) else rdd.func)))
+    rdd: Any = kind.__dict__["rdd"]
+    kind.rdd = property(_on_twin(_once(getattr(rdd, "fget", None) or rdd.func)))
 
 
 def _unsliced(sliced: Callable[..., Any]) -> Callable[..., Any]:

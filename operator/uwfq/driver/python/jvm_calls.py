@@ -17,7 +17,7 @@ _FILE_SYSTEM = "org.apache.hadoop.fs.FileSystem"
 
 def take_over_jvm_calls(own: Own, conf: ScriptConf) -> None:
     static, member = JavaClass.__getattr__, JavaObject.__getattr__
-    gateway = own.context._gateway
+    gateway: Java = own.context._gateway
 
     def real(owner: str, name: str) -> Java:
         return static(JavaClass(owner, gateway._gateway_client), name)

@@ -86,7 +86,8 @@ class Lifecycle:
             self._profilers = {name: given[name] for name in _PROFILERS}
             self.start(given["conf"], options | {"spark.app.name": given["appName"]})
             size, plain = given["batchSize"], given["serializer"]
-            batched = BatchedSerializer(plain, size) if size else AutoBatchedSerializer(plain)
+            kind: Any = BatchedSerializer if size else AutoBatchedSerializer
+            batched = kind(plain, size) if size else kind(plain)
             replace(context, _batchSize=size, _unbatched_serializer=plain, serializer=batched)
             for path in given["pyFiles"] or []:
                 context.addPyFile(path)

@@ -57,10 +57,9 @@ class Spool:
                 return
             self._applying = True
             try:
-                with taken.open("rb") as file:
-                    for number, update in accumulators.pickleSer.load_stream(file):
-                        if number in accumulators._accumulatorRegistry:
-                            accumulators._accumulatorRegistry[number].add(update)
+                for number, update in _read_and_remove(taken, accumulators.pickleSer):
+                    if number in accumulators._accumulatorRegistry:
+                        accumulators._accumulatorRegistry[number].add(update)
             finally:
                 self._applying = False
 
@@ -101,7 +100,7 @@ class Spool:
         replace(conversion, _load_from_socket=load_saved)
 
 
-def _read_and_remove(path: Path, serializer: Any) -> Generator[object, None, None]:
+def _read_and_remove(path: Path, serializer: Any) -> Generator[Any, None, None]:
     with path.open("rb") as file:
         path.unlink()
         yield from serializer.load_stream(file)
