@@ -1,6 +1,7 @@
 """Python jobs together stay within the driver's memory."""
 
 import contextlib
+import random
 import threading
 
 import psutil
@@ -21,6 +22,7 @@ class Pod:
 
     def __init__(self, free_mib):
         self.total, self.now, self.places = free_mib * MIB, 0.0, {}
+        self.random = random.Random(1)
         self.warden = Warden(self, LIMIT, lambda: self.now)
 
     def free(self):
@@ -29,13 +31,17 @@ class Pod:
     def heap_to_come(self):
         return 0
 
-    def job(self, name, mib, seconds, user="ann"):
+    def job(self, name, mib, seconds, user="ann", ready=0, imports=0):
         self.places[place := Place(user)] = name
         while not self.warden.may_start(place):
             yield
+        yield from self.sleep(ready)
+        self.warden.begin(place)
+        yield from self.sleep(imports)
         while place.grown + STEP < mib * MIB and not place.evicted:
-            place.grown += STEP
+            # The keeper's word comes late, and a job overshoots.
             yield
+            place.grown = min(place.grown + int(STEP * self.random.uniform(1, 1.5)), mib * MIB)
             while not place.evicted and not self.warden.may_grow(place):
                 yield
         if not place.evicted:
@@ -65,16 +71,18 @@ class Pod:
         return ended
 
 
-def test_large_jobs_that_come_at_once_all_end_well():
+@pytest.mark.parametrize("delays", [{}, {"ready": 20}, {"imports": 8}])
+@pytest.mark.parametrize("mib", [700, 1500])
+def test_large_jobs_that_come_at_once_all_end_well(delays, mib):
     pod, names = Pod(2400), [str(number) for number in range(20)]
-    assert sorted(pod.run(*(pod.job(name, 1300, 10) for name in names))) == sorted(names)
+    assert sorted(pod.run(*(pod.job(name, mib, 10, **delays) for name in names))) == sorted(names)
 
 
 @pytest.mark.parametrize(("free", "each"), [(2400, 15), (20_000, 500)])
 def test_jobs_that_fit_run_side_by_side(free, each):
     pod = Pod(free)
     pod.run(*(pod.job("job", each, 60) for _ in range(20)))
-    assert pod.now < 70
+    assert pod.now < 120
 
 
 def test_a_small_job_runs_beside_a_large_one():

@@ -59,6 +59,7 @@ class JobProcess:
     def begin(self, work: object) -> None:
         # A stop may have come before there was a keeper to tell.
         self.check_not_stopped()
+        self._warden.begin(self._place)
         self._tell_keeper(Allow(STEP))
         self._tell_keeper(WATCH)
         self.connection.send(work)

@@ -8,6 +8,7 @@ Nobody knows what a script will need, and most need little. So where memory is s
 - If the jobs that hold the memory all wait for more, the newest fails.
 """
 
+import math
 import threading
 import time
 from collections import Counter
@@ -21,7 +22,9 @@ STEP = 96 * MIB
 MARGIN = 128 * MIB
 """Left free, since a job grows on between two looks of its keeper."""
 GROWING_SECONDS = 1.5
-"""A job counts as growing for this long after it has started or reached a new height."""
+"""A job counts as growing for this long after it has reached a new height."""
+STARTING_SECONDS = 10
+"""A job's first step is kept for it until it has run this long. Scripts import before they grow."""
 STUCK_SECONDS = 5
 STUCK_BESIDE_SMALL_JOBS_SECONDS = 60
 
@@ -35,7 +38,8 @@ class Place:
     user: str = ""
     grown: int = 0
     peak: int = 0
-    grew_at: float = 0
+    began_at: float = math.inf
+    grew_at: float = -math.inf
     paused_at: float | None = None
     evicted: bool = False
 
@@ -51,6 +55,9 @@ class Warden:
         self._prepared: set[Place] = set()
         self._waiting: list[Place] = []
         self._running: list[Place] = []
+        self._turn: Place | None = None
+        self._served: dict[str, float] = {}
+        """When each user last had a job started, while others waited."""
 
     def may_prepare(self, place: Place) -> bool:
         """Whether it may have a process before it may start. Those add up too."""
@@ -72,8 +79,14 @@ class Warden:
             self._waiting.remove(place)
             self._prepared.discard(place)
             self._running.append(place)
-            place.grew_at = self._clock()
+            self._served[place.user] = self._clock()
+            if not self._waiting:
+                self._served.clear()
             return True
+
+    def begin(self, place: Place) -> None:
+        """Its script runs from now on. A process may take seconds to get ready."""
+        place.began_at = self._clock()
 
     def may_grow(self, place: Place) -> bool:
         """Whether a paused job may grow by another step. It may be `evicted` instead."""
@@ -82,16 +95,20 @@ class Warden:
             if place.paused_at is None:
                 place.paused_at = now
             spare = self._spare()
-            larger = [other for other in self._running if other.grown > place.grown]
+            others = [other for other in self._running if other is not place]
             if spare < self._limit:
-                if any(other.paused_at is not None or self._growing(other) for other in larger):
+                ahead = [other for other in others if self._rank(other) > self._rank(place)]
+                if any(other.paused_at is not None or self._growing(other) for other in ahead):
                     return False
-                # The largest may also have what is kept for the JVM: it would if it were alone.
-                if spare < STEP and (larger or self.room.free() < MARGIN):
-                    self._break_deadlock(place, now - place.paused_at)
+                if all(other.grown <= place.grown for other in others):
+                    # The largest may also have what is kept for the JVM: it would if it were alone.
+                    spare = self.room.free() - MARGIN - self._promised()
+                # What is promised to this job is the step that it has just used.
+                if spare + STEP * self._growing(place) < STEP:
+                    self._break_deadlock(place, others, now - place.paused_at)
                     return False
             if place.grown > place.peak:
-                place.peak, place.grew_at = place.grown, now
+                place.peak, place.grew_at, self._turn = place.grown, now, place
             place.paused_at = None
             return True
 
@@ -104,27 +121,36 @@ class Warden:
 
     def _fits(self, place: Place, spare: int) -> bool:
         running = Counter(other.user for other in self._running)
-        if place is not min(self._waiting, key=lambda other: running[other.user]):
+        first = min(self._waiting, key=lambda p: (running[p.user], self._served.get(p.user, -1)))
+        if place is not first:
             return False
         if not self._running:
             return True
         if any(other.paused_at is not None for other in self._running):
             return False
         sizes = [other.grown for other in self._running]
-        most = min(self._limit, spare + sum(sizes)) * 3 // 4
+        most = min(self._limit, spare + self._promised() + sum(sizes)) * 3 // 4
         return spare >= max(most - max(sizes), STEP)
 
     def _spare(self) -> int:
         """What is free, and neither kept for the JVM nor promised to a job."""
         free = self.room.free() - MARGIN
-        promised = STEP * sum(map(self._growing, self._running))
-        return free - min(self.room.heap_to_come(), max(free, 0) // 2) - promised
+        return free - min(self.room.heap_to_come(), max(free, 0) // 2) - self._promised()
+
+    def _promised(self) -> int:
+        starting = self._clock() - STARTING_SECONDS
+        # A job overshoots its first step before its keeper sees it.
+        first_steps = sum(p.began_at > starting and p.grown < STEP for p in self._running)
+        return first_steps * STEP * 3 // 2 + STEP * sum(map(self._growing, self._running))
+
+    def _rank(self, place: Place) -> int:
+        """Its size. The last to grow has a lead, or jobs alike would overtake each other."""
+        return place.grown + (3 * STEP if place is self._turn and self._growing(place) else 0)
 
     def _growing(self, place: Place) -> bool:
         return self._clock() - place.grew_at < GROWING_SECONDS
 
-    def _break_deadlock(self, place: Place, waited: float) -> None:
-        others = [other for other in self._running if other is not place]
+    def _break_deadlock(self, place: Place, others: list[Place], waited: float) -> None:
         active = [other for other in others if other.paused_at is None]
         if any(other.evicted for other in others) or any(other.grown > STEP for other in active):
             # Memory is on its way back, or in use by a job that will end.
