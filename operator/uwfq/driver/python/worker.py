@@ -6,7 +6,6 @@ at a time but many jobs in turn, so it first undoes what the last job did to it.
 
 import contextlib
 import fcntl
-import importlib
 import io
 import operator
 import os
@@ -131,7 +130,6 @@ class Worker:
             sys.path[:] = [entry for entry in sys.path if not entry.startswith(directory)]
             for entry in [e for e in sys.path_importer_cache if e.startswith(directory)]:
                 del sys.path_importer_cache[entry]
-            importlib.invalidate_caches()
         if self._hold:
             os.utime(self._hold.fileno())
             self._hold.close()
