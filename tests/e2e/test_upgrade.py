@@ -6,13 +6,14 @@ import pytest
 
 from tests.e2e.installation import TEAM, manifest
 from tests.rig.helm import CHART, SPARK_NAMESPACE
+from tests.rig.spark import sleeping_sql
 from uwfq.api.base import parse_time
 from uwfq.kube.schedules.plan import TICK_ANNOTATION
 from uwfq.kube.state import state_name, unpack
 
 pytestmark = [pytest.mark.e2e, pytest.mark.timeout(1800)]
 
-LEARNED = "SELECT count(reflect('java.lang.Thread', 'sleep', 4000L + id)) FROM range(0, 2, 1, 2)"
+LEARNED = sleeping_sql(2, 4)
 TICK = "import uuid; open(f'/data/tick-{uuid.uuid4()}', 'x').close()"
 
 
