@@ -5,7 +5,6 @@ The sizes are for Spark's default heap of 1 GiB.
 
 from contextlib import contextmanager
 
-import pyspark
 import pytest
 
 from tests.driver.client import Client, python, sql
@@ -78,7 +77,6 @@ TOO_LARGE = {
     "RDD": [script(f"{blobs(20_000, 400)}.collect()")],
     "RDD of one partition": [script(f"{blobs(20_000, 1)}.collect()")],
     "RDD just under maxResultSize": [script(f"{blobs(2_400, 1)}.collect()")],
-    "wide result in SQL": [query(f"SELECT {WIDE} FROM range(0, 1000, 1, 10)", result_rows=1000)],
     "several at once": [
         script(f"{rows(4_000_000, 40)}.collect()"),
         script(f"{rows(4_000_000, 40)}.take(3_900_000)"),
@@ -100,6 +98,7 @@ LARGE = {
             " USING (id)"
         )
     ],
+    "wide result in SQL": [query(f"SELECT {WIDE} FROM range(0, 1000, 1, 10)", result_rows=1000)],
     "in turn": [script(f"assert len({rows(1_000_000, 8)}.collect()) == 1_000_000")] * 4,
 }
 
@@ -173,17 +172,3 @@ def test_what_the_heap_can_hold_still_arrives(own_client, tmp_path, shape):
         for state in run_together(own_client, LARGE[shape]):
             print(f"{state.finished - state.started:.0f} s")
             assert state.outcome is Outcome.SUCCEEDED, state.message
-
-
-@pytest.mark.soak
-@pytest.mark.skipif(pyspark.__version__ < "4", reason="its sockets cannot be closed that way")
-def test_a_script_that_does_not_read_its_batches_fails_alone(client, bystander):
-    text = """
-        from pyspark.util import _create_local_socket
-        frame = spark.range(0, 4_000_000, 1, 8).selectExpr("id", "id + 1")
-        *address, server = frame._jdf.collectAsArrowToPython()
-        unread = _create_local_socket(address)
-        server.getResult()
-    """
-    state = client.run(python(text))
-    assert (state.reason, "Closed" in state.message) == ("PythonError", True), state

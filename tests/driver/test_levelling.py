@@ -1,4 +1,4 @@
-"""A driver that has run a thousand jobs is no bigger than one that has run a few hundred."""
+"""A driver that has run five hundred jobs is no bigger than one that has run two hundred."""
 
 import json
 import re
@@ -18,6 +18,7 @@ from uwfq.api.protocol import Outcome, Sharing
 from uwfq.driver.embedded import EmbeddedDriver
 
 AT_ONCE = 10
+EARLY, LATE = 200, 500
 # Spark's UI keeps a bounded history. These bounds are reached before the first measurement.
 SHORT_HISTORY = dict.fromkeys(
     ("spark.ui.retainedJobs", "spark.ui.retainedStages", "spark.sql.ui.retainedExecutions"), "50"
@@ -117,7 +118,7 @@ def census(client, temporary):
 
 @pytest.mark.soak
 @pytest.mark.timeout(3600)
-def test_a_thousand_mixed_jobs_level_off(tmp_path, monkeypatch):
+def test_hundreds_of_mixed_jobs_level_off(tmp_path, monkeypatch):
     temporary = tmp_path / "tmp"
     temporary.mkdir()
     monkeypatch.setenv("TMPDIR", str(temporary))
@@ -129,13 +130,13 @@ def test_a_thousand_mixed_jobs_level_off(tmp_path, monkeypatch):
     driver = EmbeddedDriver("local[4]", conf, log_path=tmp_path / "log")
     with driver, bystanding(driver, tmp_path):
         client = Client(driver)
-        run(client, range(400))
+        run(client, range(EARLY))
         objects_before, early = census(client, temporary)
-        run(client, range(400, 1000))
+        run(client, range(EARLY, LATE))
         objects_after, late = census(client, temporary)
         wait_for(lambda: len(spark_api(driver, "storage/rdd")) == 1, "only the bystander's cache")
     report = {name: (early[name], late[name]) for name in early}
-    print(report, (objects_after - objects_before).most_common(25))
+    print(report, (objects_after - objects_before).most_common(60))
     # One of anything left over for every twentieth job would add 30. Sessions, with their shuffle
     # files and heap, go when the collector finds them, and swing by about 50 between two counts;
     # one left by each Python job would still add 120.

@@ -109,7 +109,8 @@ def test_a_stopped_context_or_dead_jvm_fails_liveness(own_driver, what):
         if what == "jvm":
             jvm_of(own_driver).kill()
         else:
-            client.start(python("spark._jsc.sc().stop()"))
+            # The script's own context is a copy, whose stop() is harmless.
+            client.start(python("spark._jsc.sc().taskScheduler().sc().stop()"))
         assert last_reasons(client, jobs) == ["DriverLost"] * 2
         cause = "killed (signal 9)" if what == "jvm" else "SparkContext was stopped"
         assert [cause in client.states[job.id].message for job in jobs] == [True, True]
@@ -138,11 +139,21 @@ OUT_OF_MEMORY = f"""
 STUCK = f"{SCHEDULER}.suspend(); spark.range(1).count()"
 
 
+def signalling(name):
+    """A script that sends the JVM this signal, and then needs it."""
+    return (
+        "import os, signal\n"
+        "pid = spark._jvm.java.io.File('/proc/self').getCanonicalFile().getName()\n"
+        f"os.kill(int(pid), signal.{name})\n"
+        "spark.range(1).count()\n"
+    )
+
+
 @pytest.mark.parametrize(
     ("script", "cause"),
     [
         (OUT_OF_MEMORY, "ran out of heap (1024 MiB), in the thread dag-scheduler-event-loop"),
-        pytest.param("spark._jvm.System.exit(3)", "System.exit", marks=pytest.mark.soak),
+        pytest.param(signalling("SIGTERM"), "told to exit", marks=pytest.mark.soak),
         pytest.param(FILLER, "ran out of heap (1024 MiB)", marks=pytest.mark.soak),
         pytest.param(STUCK, "scheduler hung", marks=pytest.mark.soak),
     ],
@@ -183,12 +194,7 @@ def test_a_jvm_whose_exit_hangs_does_not_outlive_a_killed_driver(own_driver):
 
 @pytest.mark.soak
 def test_uwfq_run_ends_when_its_jvm_freezes(tmp_path):
-    (tmp_path / "freezes.py").write_text(
-        "import os, signal\n"
-        "pid = spark._jvm.java.io.File('/proc/self').getCanonicalFile().getName()\n"
-        "os.kill(int(pid), signal.SIGSTOP)\n"
-        "spark.range(1).count()\n"
-    )
+    (tmp_path / "freezes.py").write_text(signalling("SIGSTOP"))
     command = [sys.executable, "-m", "uwfq", "run", "-o", "json", tmp_path / "freezes.py"]
     environment = os.environ | {"TMPDIR": str(tmp_path)}
     ended = subprocess.run(command, env=environment, capture_output=True, text=True)

@@ -17,8 +17,8 @@ import scala.Option;
  * Fails the stage that is filling the heap bit by bit, before some other thread runs out.
  *
  * Nothing tells how much a running task holds. So a suspect's tasks are killed, which Spark does
- * not count as a failure, and the heap is measured again. If much came free the stage is aborted,
- * and otherwise its tasks simply run again.
+ * not count as a failure, and the heap is measured again. Then they run again. A stage is aborted
+ * when much has come free twice: once could be another job that let go at that moment.
  */
 public class HeapWatch extends Thread {
     private static final Logger LOG = LoggerFactory.getLogger("uwfq.HeapWatch");
@@ -90,7 +90,7 @@ public class HeapWatch extends Thread {
                 + Heap.mib(live) + " in use.");
             if (ended && freed < heap.size / 64) {
                 clearedUntil.put(suspect.tasks, Long.valueOf(System.nanoTime() + 30 * Heap.SECOND));
-            } else if (freed > heap.size / 8 || strike(suspect.tasks) >= STRIKES
+            } else if (strike(suspect.tasks, freed > heap.size / 8 ? 3 : 1) >= STRIKES
                     || Rows.query(suspect.tasks.taskSet()).equals(heap.holder)) {
                 suspect.tasks.abort("The tasks of one stage were filling the driver's "
                     + Heap.mib(heap.size) + " heap, which all jobs share. " + LocalTasks.ADVICE,
@@ -109,8 +109,8 @@ public class HeapWatch extends Thread {
         return largest != null;
     }
 
-    private int strike(TaskSetManager tasks) {
-        int count = ((Integer) strikes.getOrDefault(tasks, Integer.valueOf(0))).intValue() + 1;
+    private int strike(TaskSetManager tasks, int weight) {
+        int count = weight + ((Integer) strikes.getOrDefault(tasks, Integer.valueOf(0))).intValue();
         strikes.put(tasks, Integer.valueOf(count));
         return count;
     }

@@ -5,6 +5,7 @@ import java.io.InputStream;
 import java.lang.ref.WeakReference;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import org.apache.spark.SparkConf;
 import org.apache.spark.SparkException;
@@ -118,9 +119,14 @@ public class Rows {
         }
         if (broadcast) {
             heap.claim(bytes, held, first, "The table to broadcast", BROADCAST_ADVICE);
-        } else {
+        } else if (bytes > heap.small && !isForStatus()) {
             heap.claim(bytes, held, first, "The collected rows", Heap.ADVICE);
         }
+    }
+
+    /** A SQL job reads its parts row by row, and only until its status is full. */
+    private static boolean isForStatus() {
+        return Arrays.toString(new Throwable().getStackTrace()).contains("uwfq.FirstRows.scan");
     }
 
     /** take() unpacks parts only until it has enough, and may run several stages to get there. */
