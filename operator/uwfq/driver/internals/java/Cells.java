@@ -109,11 +109,17 @@ public class Cells {
         for (java.lang.reflect.Method method : functions.getMethods()) {
             text |= method.getName().equals(prefix + "AsEwkt");
         }
-        Expression call = new StaticInvoke(functions,
-            text ? DataTypes.StringType : DataTypes.BinaryType,
-            text ? prefix + "AsEwkt" : "stAsBinary",
-            Nil$.MODULE$.$colon$colon(value), Nil$.MODULE$, true, true, true, Option.empty());
-        return text ? call : new Hex(call);
+        Object[] arguments = {functions, text ? DataTypes.StringType : DataTypes.BinaryType,
+            text ? prefix + "AsEwkt" : "stAsBinary", Nil$.MODULE$.$colon$colon(value), Nil$.MODULE$,
+            Boolean.TRUE, Boolean.TRUE, Boolean.TRUE, Option.empty()};
+        try {
+            // By reflection, or Spark 3.5, whose constructor is shorter, could not compile this.
+            Expression call = (Expression) StaticInvoke.class.getConstructors()[0]
+                .newInstance(arguments);
+            return text ? call : new Hex(call);
+        } catch (ReflectiveOperationException error) {
+            throw new IllegalStateException(error);
+        }
     }
 
     static class NeedsHelp extends AbstractFunction1 {
