@@ -117,9 +117,11 @@ def test_a_table_is_replaced_only_between_writes(client, table):
     table.gate.unlink()
     first = table.hold(INSERT)
     replace = "spark.range(7, 8).write.saveAsTable(parameters['table'], 'csv', 'overwrite')"
+    truncate = table.waiting(sql(f"TRUNCATE TABLE {table.name}"))
     second = table.waiting(table.script(replace))
     table.gate.touch()
     client.succeed(first)
+    client.succeed(truncate)
     client.succeed(second)
     assert client.rows(f"SELECT * FROM {table.name}") == [["7"]]
 
@@ -132,7 +134,9 @@ def test_a_rewrite_from_a_listing_that_has_gone_stale_fails(client, table):
         spark_conf={"spark.sql.sources.partitionOverwriteMode": "dynamic"},
     )
     table.waiting(rewrite)
+    drop = table.waiting(sql(f"DROP TABLE {table.name}"))
     table.gate.touch()
     client.succeed(first)
+    client.succeed(drop)
     assert "another job wrote to it" in client.outcome(rewrite).message
     assert table.numbers() == [0, 1]

@@ -123,9 +123,8 @@ class Warnings:
 
     def add(self, warnings: list[str]) -> None:
         if warnings:
-            self._text += "".join(f"Warning: {line}\n" for line in warnings).encode(
-                errors="replace"
-            )
+            lines = "".join(f"Warning: {line}\n" for line in warnings)
+            self._text += lines.encode(errors="replace")
             self._log(self._text[-LOG_TAIL_BYTES:].decode(errors="ignore"), len(self._text))
 
 

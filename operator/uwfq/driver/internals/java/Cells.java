@@ -80,7 +80,8 @@ public class Cells {
             return value;
         }
         if (type instanceof ArrayType) {
-            Expression item = new NamedLambdaVariable("item", ((ArrayType) type).elementType(), true,
+            DataType element = ((ArrayType) type).elementType();
+            Expression item = new NamedLambdaVariable("item", element, true,
                 NamedExpression$.MODULE$.newExprId(), new AtomicReference());
             return new ArrayTransform(
                 value, new LambdaFunction(castable(item), Nil$.MODULE$.$colon$colon(item), false));

@@ -32,6 +32,15 @@ public class Leases {
         notifyAll();
     }
 
+    synchronized boolean covers(long execution) {
+        for (Object each : leases) {
+            if (((Lease) each).granted && ((Lease) each).execution == execution) {
+                return true;
+            }
+        }
+        return false;
+    }
+
     /** Returns once it is this lease's turn, with the places that others wrote meanwhile. */
     synchronized List acquire(Lease lease) throws SparkException, InterruptedException {
         for (Iterator each = leases.iterator(); each.hasNext(); ) {
@@ -133,7 +142,7 @@ public class Leases {
         final Thread thread = Thread.currentThread();
         final String account;
         final List places;
-        long execution;
+        long execution = -1;
         String method;
         boolean granted;
 

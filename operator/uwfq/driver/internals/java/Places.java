@@ -8,6 +8,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Locale;
 import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.AnalysisException;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.TableIdentifier;
@@ -78,7 +79,8 @@ public class Places {
                 query = field instanceof LogicalPlan ? (LogicalPlan) field : query;
             }
             if (kind.startsWith("InsertIntoHive") || kind.endsWith("DirCommand")) {
-                overwrites = Boolean.TRUE.equals(plan.getClass().getMethod("overwrite").invoke(plan));
+                Object flag = plan.getClass().getMethod("overwrite").invoke(plan);
+                overwrites = Boolean.TRUE.equals(flag);
             }
             if (overwrites && query != null) {
                 addSources(query);
@@ -112,11 +114,8 @@ public class Places {
                 location = catalog.tableExists(table)
                     ? catalog.getTableRawMetadata(table).storage().locationUri()
                     : Option.apply(catalog.defaultTablePath(table));
-            } catch (Exception missing) {
+            } catch (AnalysisException missing) {
                 // The command itself will say so, if it minds.
-                if (!(missing instanceof org.apache.spark.sql.AnalysisException)) {
-                    throw missing;
-                }
             }
         }
         add(location, places);
@@ -126,7 +125,8 @@ public class Places {
     private void addSources(LogicalPlan query) throws Exception {
         for (Iterator leaves = query.collectLeaves().iterator(); leaves.hasNext(); ) {
             Object leaf = leaves.next();
-            Object files = leaf instanceof LogicalRelation ? ((LogicalRelation) leaf).relation() : null;
+            Object files =
+                leaf instanceof LogicalRelation ? ((LogicalRelation) leaf).relation() : null;
             if (leaf instanceof HiveTableRelation) {
                 add(((HiveTableRelation) leaf).tableMeta(), replacedFrom);
             } else if (files instanceof HadoopFsRelation) {

@@ -40,7 +40,8 @@ public class Scripts {
         if (!(plan instanceof CompoundBody)) {
             return statements.run(session, text, arguments, count);
         }
-        SqlScriptingExecution script = new SqlScriptingExecution((CompoundBody) plan, session, none);
+        SqlScriptingExecution script =
+            new SqlScriptingExecution((CompoundBody) plan, session, none);
         return (String) script.withContextManager(new Queries(statements, script, count));
     }
 

@@ -33,7 +33,8 @@ import scala.runtime.AbstractFunction1;
 public class Writers {
     private static final String RDD_WRITE = "SparkHadoopWriter$.write";
     private static final String SAVE_AS_TABLE = "DataFrameWriter.saveAsTable";
-    private static final Pattern OUTPUT = Pattern.compile("; output=(.*); dynamic=", Pattern.DOTALL);
+    private static final Pattern OUTPUT =
+        Pattern.compile("; output=(.*); dynamic=", Pattern.DOTALL);
 
     private final Leases leases = new Leases();
     private final SparkSession root;
@@ -66,8 +67,10 @@ public class Writers {
     /** The command that is being executed, which under EXPLAIN is not the one being planned. */
     void beforeCommand() throws Exception {
         String id = root.sparkContext().getLocalProperty(SQLExecution.EXECUTION_ID_KEY());
-        QueryExecution running = id == null ? null : SQLExecution.getQueryExecution(Long.parseLong(id));
-        if (running == null) {
+        long execution = id == null ? -1L : Long.parseLong(id);
+        QueryExecution running = SQLExecution.getQueryExecution(execution);
+        // A command plans again after its commit, to refresh caches. That must not fail it.
+        if (running == null || leases.covers(execution)) {
             return;
         }
         Places places = new Places(running.sparkSession());
@@ -76,11 +79,12 @@ public class Writers {
             return;
         }
         Leases.Lease lease = lease(places);
-        lease.execution = Long.parseLong(id);
+        lease.execution = execution;
         List changed = leases.acquire(lease);
         if (Places.overlap(changed, places.replacedFrom)) {
             throw new SparkException("Cannot overwrite " + places.written.get(0) + " with rows read"
-                + " from there: another job wrote to it after its files were listed. Run it again.");
+                + " from there: another job wrote to it after its files were listed."
+                + " Run it again.");
         }
     }
 
@@ -101,7 +105,8 @@ public class Writers {
         lease.method = RDD_WRITE;
         // Spark has checked by now that the folder is new, and an RDD's files have fixed names.
         if (leases.acquire(lease).containsAll(places.written)) {
-            throw new SparkException("Cannot write " + folder + ": another job has just written it.");
+            throw new SparkException(
+                "Cannot write " + folder + ": another job has just written it.");
         }
     }
 
@@ -109,7 +114,8 @@ public class Writers {
     void beforeDrop(DropTablePreEvent drop) throws Exception {
         if (Leases.isIn(Thread.currentThread(), SAVE_AS_TABLE)) {
             Places places = new Places(session());
-            places.add(new TableIdentifier(drop.name(), Option.apply(drop.database())), places.written);
+            Object table = new TableIdentifier(drop.name(), Option.apply(drop.database()));
+            places.add(table, places.written);
             Leases.Lease lease = lease(places);
             lease.method = SAVE_AS_TABLE;
             leases.acquire(lease);
@@ -117,7 +123,8 @@ public class Writers {
     }
 
     private Leases.Lease lease(Places places) {
-        return new Leases.Lease(root.sparkContext().getLocalProperty(accountProperty), places.written);
+        String account = root.sparkContext().getLocalProperty(accountProperty);
+        return new Leases.Lease(account, places.written);
     }
 
     /** Never the root, which must stay unused. */
