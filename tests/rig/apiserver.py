@@ -4,6 +4,8 @@ No controller manager runs beside it: nothing is garbage collected, no Deploymen
 deleted namespace stays Terminating. So each test takes a fresh namespace and leaves it behind.
 """
 
+import base64
+import json
 import os
 import secrets
 import shutil
@@ -104,6 +106,15 @@ class ApiServer:
         if not reply.ok:
             raise ApiError(reply.status_code, reply.text)
         return reply.json()
+
+    def plant(self, body):
+        """Puts a custom resource straight into etcd, status and all: quicker than two writes."""
+        group, meta = body["apiVersion"].partition("/")[0], body["metadata"]
+        key = f"/registry/{group}/{body['kind'].lower()}s/{meta['namespace']}/{meta['name']}"
+        pair = {"key": key, "value": json.dumps(body)}
+        put = {field: base64.b64encode(text.encode()).decode() for field, text in pair.items()}
+        url, anonymous = f"{self._etcd}/v3/kv/put", {"Authorization": None}
+        self._http.post(url, json=put, headers=anonymous, timeout=60).raise_for_status()
 
     def namespace(self, prefix="test"):
         name = f"{prefix}-{secrets.token_hex(3)}"
