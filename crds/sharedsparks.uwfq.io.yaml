@@ -149,6 +149,23 @@ spec:
                 - url
                 - tokenSecretName
                 type: object
+              connect:
+                description: 'Spark Connect: `{}` turns it on. An externalDriver needs `--connect-port`
+                  as well.'
+                properties:
+                  tlsSecretName:
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    type: string
+                    description: A Secret of type kubernetes.io/tls in this namespace. Left out, the gateway
+                      has no TLS.
+                  endpoint:
+                    maxLength: 300
+                    pattern: ^[^\s/;]+:[0-9]{1,5}$
+                    type: string
+                    description: 'The host and port that clients are told, such as an ingress''s. Default:
+                      the Service''s.'
+                type: object
               sparkConf:
                 description: Spark settings for the whole application. Not applied to an externalDriver.
                 maxProperties: 1024
@@ -226,6 +243,18 @@ spec:
                     default: 64
                     description: Jobs running at once. A job that other users' jobs would lock out may
                       go past it, 2x.
+                    maximum: 10000
+                    minimum: 1
+                    type: integer
+                  maxSessionsPerUser:
+                    default: 32
+                    description: Spark Connect sessions that one user may have open.
+                    maximum: 10000
+                    minimum: 1
+                    type: integer
+                  maxQueriesPerUser:
+                    default: 64
+                    description: Spark Connect queries that one user may have under way.
                     maximum: 10000
                     minimum: 1
                     type: integer

@@ -55,9 +55,11 @@ identityPolicy:
 rbac:
   aggregate: false
   sharedSparkReaders: []
+  connectUsers: []
 
 networkPolicy:
   enabled: true
+  connectFrom: []
   extraIngress: []
 
 metrics:

@@ -11,7 +11,7 @@ authorizer.group('uwfq.io').resource('users').namespace(request.namespace)
 {{- end }}
 
 {{- if .Values.identityPolicy.enabled }}
-{{- range $resource, $job := dict "userjobs" "spec" "scheduleduserjobs" "spec.jobTemplate.spec" }}
+{{- range $resource, $job := dict "userjobs" "spec" "scheduleduserjobs" "spec.jobTemplate.spec" "usersessions" "spec" }}
 {{- $name := printf "%s-%s" (include "uwfq.fullname" $) $resource }}
 ---
 apiVersion: admissionregistration.k8s.io/v1

@@ -29,6 +29,11 @@ spec:
         - {protocol: TCP, port: 7079}
         # An evicted executor asks /readyz whether its driver drains too.
         - {protocol: TCP, port: 8090}
+    {{- with $.Values.networkPolicy.connectFrom }}
+    - from: {{- toYaml . | nindent 8 }}
+      ports:
+        - {protocol: TCP, port: 15002}
+    {{- end }}
     {{- with $.Values.networkPolicy.extraIngress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}

@@ -24,10 +24,10 @@ subjects:
 
 {{- define "uwfq.rules.jobs" -}}
 - apiGroups: [uwfq.io]
-  resources: [userjobs, sharedsparks, scheduleduserjobs]
+  resources: [userjobs, sharedsparks, scheduleduserjobs, usersessions]
   verbs: [get, list, watch]
 - apiGroups: [uwfq.io]
-  resources: [userjobs/status, sharedsparks/status, scheduleduserjobs/status]
+  resources: [userjobs/status, sharedsparks/status, scheduleduserjobs/status, usersessions/status]
   verbs: [update, patch]
 # For schedules and TTLs. A schedule's user was checked when the schedule was written.
 - apiGroups: [uwfq.io]

@@ -14,14 +14,14 @@ metadata:
     {{- end }}
 rules:
   - apiGroups: [uwfq.io]
-    resources: [userjobs, scheduleduserjobs, sharedsparks]
+    resources: [userjobs, scheduleduserjobs, usersessions, sharedsparks]
     verbs: [get, list, watch]
   - apiGroups: ["", events.k8s.io]
     resources: [events]
     verbs: [get, list, watch]
   {{- if eq $role "submitter" }}
   - apiGroups: [uwfq.io]
-    resources: [userjobs, scheduleduserjobs]
+    resources: [userjobs, scheduleduserjobs, usersessions]
     verbs: [create, update, patch, delete, deletecollection]
   {{- end }}
 {{- end }}

@@ -16,6 +16,7 @@ from pydantic import Field
 from uwfq.api.base import Record, Scalar
 
 DRIVER_PORT = 8090
+CONNECT_PORT = 15002
 COMMANDS_PATH = "/v1/commands"
 CHANGES_PATH = "/v1/changes"
 STALE_TERM = 409
@@ -60,6 +61,37 @@ class Attempt(Record):
     """The user's weight, for `USER_FAIR`."""
 
 
+class Grant(Record):
+    """What one token opens at the gateway: a UserSession, as the driver knows it."""
+
+    id: str
+    name: str
+    """`namespace/name`, for Spark's UI."""
+    user: str
+    token_hash: str
+    """`sha256:` and 64 hex digits."""
+    spark_conf: dict[str, str] = Field(default_factory=dict)
+    idle_seconds: int = 3600
+    """A Spark session without a call for this long is dropped."""
+    weight: float = 1
+    scan_partitions: int | None = None
+    scan_bytes: int | None = None
+    shuffle_bytes: int | None = None
+    """These four are for its queries, as in an `Attempt`."""
+
+
+class Access(Record):
+    """Who may use the gateway. The driver keeps to the last that it got, at first nobody."""
+
+    grants: list[Grant] = Field(default_factory=list)
+    """All that are live. The sessions and queries of any other are ended."""
+    sharing: Sharing = Sharing.RANKED
+    refusal: str = ""
+    """Why no new query is taken, as while the driver is about to be replaced."""
+    sessions_per_user: int = 32
+    queries_per_user: int = 64
+
+
 class Commands(Record):
     """One batch, applied as a whole. Sending it again changes nothing."""
 
@@ -75,6 +107,8 @@ class Commands(Record):
 
     Attempts left out go last, oldest first. None keeps the order as it is.
     """
+    access: Access | None = None
+    """None keeps it as it is."""
 
 
 class Result(Record):
@@ -96,10 +130,22 @@ class Outcome(StrEnum):
     CANCELLED = "Cancelled"
 
 
+class QueryOrigin(Record):
+    """Marks an attempt that the driver began by itself: a session's query that has tasks."""
+
+    grant: str
+    user: str
+    fingerprint: str
+    """The same for the same query with other literals."""
+    text: str = ""
+    """Its start, or what kind of plan it is, in at most 200 characters."""
+
+
 class AttemptState(Record):
     """What the driver knows of an attempt. Once `outcome` is set, nothing changes."""
 
     id: str
+    query: QueryOrigin | None = None
     outcome: Outcome | None = None
     reason: str = ""
     """For a failure, a value of `uwfq.api.reasons.Reason`; `Queued` if it never began."""
@@ -142,6 +188,10 @@ class Changes(Record):
     spark_version: str
     stopping: bool = False
     """The process is about to end. An attempt sent now would only be lost."""
+    connect_port: int | None = None
+    """Where its gateway for Spark Connect listens, if it does."""
+    connect_problem: str = ""
+    """Why it has no gateway, although it was asked for one."""
     loss: str = ""
     """The likely cause, if it is stopping because Spark is gone."""
     attempts: list[AttemptState] = Field(default_factory=list)

@@ -61,6 +61,15 @@ class ExternalDriver(Model):
     """A Secret in this namespace with the driver's bearer token under the key `token`."""
 
 
+class Connect(Model):
+    """The gateway through which UserSessions reach the driver with Spark Connect."""
+
+    tls_secret_name: Name | None = None
+    """A Secret of type kubernetes.io/tls in this namespace. Left out, the gateway has no TLS."""
+    endpoint: str | None = Field(default=None, max_length=300, pattern=r"^[^\s/;]+:[0-9]{1,5}$")
+    """The host and port that clients are told, such as an ingress's. Default: the Service's."""
+
+
 class UserSettings(Model):
     """One user's weight and limits."""
 
@@ -85,6 +94,10 @@ class Scheduling(Model):
     """How long, on all cores, a user's jobs may outrun their estimates before moving back."""
     max_running_jobs: int = Field(default=64, ge=1, le=10_000)
     """Jobs running at once. A job that other users' jobs would lock out may go past it, 2x."""
+    max_sessions_per_user: int = Field(default=32, ge=1, le=10_000)
+    """Spark Connect sessions that one user may have open."""
+    max_queries_per_user: int = Field(default=64, ge=1, le=10_000)
+    """Spark Connect queries that one user may have under way."""
     users: list[UserSettings] = Field(
         default_factory=list,
         max_length=5000,
@@ -106,6 +119,8 @@ class SharedSparkSpec(Model):
     """Executor pods. Left out, tasks run inside the driver pod."""
     external_driver: ExternalDriver | None = None
     """A driver that runs elsewhere. No pods are made."""
+    connect: Connect | None = None
+    """Spark Connect: `{}` turns it on. An externalDriver needs `--connect-port` as well."""
     spark_conf: SparkConf = Field(default_factory=dict, max_length=1024)
     """Spark settings for the whole application. Not applied to an externalDriver."""
     allowed_namespaces: LabelSelector | None = None

@@ -42,9 +42,9 @@ def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, 
     """The jobs to start and the tasks expected of each, given the running ones in order."""
     scheduler, limit = queue.scheduler, queue.scheduling.max_running_jobs
     cores = max(queue.cores, 1)  # with no executors, waiting tasks are what wakes them
-    held = Counter(run.entry.user for run in ranked)
+    held = Counter(run.entry.user for run in ranked if not run.entry.from_driver)
     behind = Counter(held)
-    total, passed, demand = len(ranked), 0, 0.0
+    total, passed, demand = held.total(), 0, 0.0
     refused: set[str] = set()
     for uid in scheduler.order(skip=refused.__contains__):
         entry = queue.entries[uid]
@@ -53,12 +53,12 @@ def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, 
         key, user = scheduler.key(uid), entry.user
         while passed < len(ranked) and scheduler.key(ranked[passed].entry.work.uid) < key:
             demand += ranked[passed].demand(now)
-            behind[ranked[passed].entry.user] -= 1
+            behind[ranked[passed].entry.user] -= not ranked[passed].entry.from_driver
             passed += 1
         enough = demand >= WAVES * cores and not queue.scheduling.policy.native
         if enough or total >= OVERDRAFT * limit:
             return
-        others_behind = len(ranked) - passed - behind[user]
+        others_behind = behind.total() - behind[user]
         equal_part = max(1, limit // len(held | Counter([user]))) if total >= limit else limit
         has_room = total - others_behind < limit or held[user] < equal_part
         if not has_room or held[user] >= (queue.settings(user).max_running_jobs or limit):

@@ -53,6 +53,9 @@ def _attempt(fields: dict[str, Any], may_be_large: bool) -> AttemptState:
     state = AttemptState.model_validate(fields)
     state.log_tail = state.log_tail[-limits.LOG_TAIL_BYTES :]
     _clamp(state)
+    if query := state.query:
+        for name, text in vars(query).items():
+            setattr(query, name, text[:_WORD_CHARACTERS])
     return state
 
 

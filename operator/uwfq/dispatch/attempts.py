@@ -37,7 +37,7 @@ def describe(job: Job, dispatcher: Dispatcher, *, started: bool) -> str:
 
 
 class JobSponsor:
-    """The `Sponsor` of one dispatcher's UserJobs."""
+    """The `Submitter` of one dispatcher's UserJobs."""
 
     def __init__(self, dispatcher: Dispatcher, lifecycle: Lifecycle) -> None:
         self._dispatcher, self._lifecycle = dispatcher, lifecycle

@@ -226,6 +226,7 @@ class Controller:
                     logger.exception("%s cannot be handled, and is left as it is", job.key)
         for dispatcher in self.dispatchers.values():
             dispatcher.strays.keep(not self._sight.all_jobs())
+            dispatcher.tend(self.clock())
             if dispatcher.queue.entries:
                 dispatcher.cycle(self.clock())
 

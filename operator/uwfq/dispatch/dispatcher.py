@@ -12,21 +12,22 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from uwfq.api import limits
-from uwfq.api.protocol import AttemptState, Changes, Outcome, Sharing
+from uwfq.api.protocol import AttemptState, Changes, Outcome
 from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.dispatch.admission import admit, report_demands
 from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.queries import Queries
 from uwfq.dispatch.queue import OBSERVED, Queue, State
-from uwfq.dispatch.run import Run, Sponsor
+from uwfq.dispatch.run import Run, Sponsor, Submitter
 from uwfq.dispatch.strays import Strays
 from uwfq.dispatch.work import Entry, Remembered, Work
-from uwfq_core import Policy, Reads, hints, task_bytes
+from uwfq_core import Reads, hints, task_bytes
 
 logger = logging.getLogger(__name__)
 
 _NO_ANSWER_YET = "the driver has not answered yet"
-_SHARING = {Policy.FAIR: Sharing.JOB_FAIR, Policy.UJF: Sharing.USER_FAIR}
+_MOST_QUERIES = 10_000
 
 
 class Owner(Protocol):
@@ -34,7 +35,7 @@ class Owner(Protocol):
 
     clock: Callable[[], float]
 
-    def sponsor(self, dispatcher: "Dispatcher") -> Sponsor:
+    def sponsor(self, dispatcher: "Dispatcher") -> Submitter:
         """Of the work that is given to `enqueue`, `restore` and `adopt`."""
 
     def entered(self, dispatcher: "Dispatcher", entry: Entry, now: float) -> None: ...
@@ -72,6 +73,10 @@ class Dispatcher:
         self._owner = owner
         self._attempts: dict[str, Run] = {}
         self._unstored: set[str] = set()
+        self.connect_port: int | None = None
+        self.connect_problem = ""
+        """Where the driver's gateway listens, or why it has none although asked."""
+        self.queries = Queries(self.queue, self.outbox, self.release)
         self.sponsor = owner.sponsor(self)
 
     @property
@@ -104,6 +109,11 @@ class Dispatcher:
                 self.outbox.start(run.attempt)
         self.outbox.rank([run.attempt.id for run in ranked if run.sent])
         self.sponsor.cycled()
+
+    def tend(self, now: float) -> None:
+        """Is due every few seconds, also with nothing queued."""
+        refusal = f"SharedSpark {self.name} takes no new queries: {self.hold}" if self.hold else ""
+        self.queries.tend(now, self.queue.cores or self.planned_cores, refusal)
 
     def restore(self, state: State, jobs: Sequence[Remembered]) -> None:
         """Takes over the work that an earlier operator had queued or started."""
@@ -176,6 +186,7 @@ class Dispatcher:
     def on_changes(self, changes: Changes, *, complete: bool) -> None:
         now = self._owner.clock()
         self.spark_version, self.answering = changes.spark_version, True
+        self.connect_port, self.connect_problem = changes.connect_port, changes.connect_problem
         self.queue.set_cores(changes.cores, now)
         if changes.boot_id != self.outbox.boot_id:
             logger.info("%s: connected to driver %s", self.name, changes.boot_id)
@@ -188,6 +199,8 @@ class Dispatcher:
             if run := self._attempts.get(state.id):
                 run.sent = True
                 self._update(run, state, now)
+            elif state.query and self._is_new_query(state):
+                self._take_up(state, now)
             elif state.outcome is None or state.id not in self._unstored:
                 self.strays.add(state)
         self._set_problem(self.hold, "the driver is stopping" if changes.stopping else None)
@@ -206,6 +219,21 @@ class Dispatcher:
         message = f"{why} while the job ran; it may have written part or all of its output"
         lost = {"outcome": Outcome.FAILED, "reason": Reason.DRIVER_LOST, "message": message}
         self._update(run, run.state.model_copy(update=lost), self._owner.clock())
+
+    def _is_new_query(self, state: AttemptState) -> bool:
+        known = state.id in self.queue.entries or self.outbox.forgets(state.id)
+        return not known and len(self.runs) < _MOST_QUERIES
+
+    def _take_up(self, state: AttemptState, now: float) -> None:
+        entry = self.queue.add(self.queries.claim(state), now, from_driver=True)
+        self.queue.start(entry, now)
+        self._entered(entry, now, new=True)
+        run = self._track(entry, now)
+        run.recorded = run.sent = True
+        self._update(run, state, now)
+
+    def _sponsor_of(self, entry: Entry) -> Sponsor:
+        return self.queries if entry.from_driver else self.sponsor
 
     def _ranked(self) -> list[Run]:
         key = self.queue.scheduler.key
@@ -229,10 +257,10 @@ class Dispatcher:
         return self.queue.scheduling.advisory_task_seconds if own is None else own
 
     def _track(self, entry: Entry, now: float) -> Run:
-        attempt, boot_id = self.sponsor.attempt(entry)
+        attempt, boot_id = self._sponsor_of(entry).attempt(entry)
         sizes = task_bytes(self.queue.estimate(entry), self._task_seconds(entry))
         attempt.scan_bytes, attempt.shuffle_bytes = sizes
-        attempt.sharing = _SHARING.get(self.queue.scheduling.policy, Sharing.RANKED)
+        attempt.sharing = self.queue.sharing
         attempt.weight = self.queue.settings(entry.user).weight
         run = self.runs[entry.work.uid] = self._attempts[attempt.id] = Run(
             entry, attempt, boot_id, now
@@ -256,7 +284,7 @@ class Dispatcher:
             self.queue.show_live_size(entry)
         elif entry.source == OBSERVED:
             self.queue.show_estimate(entry)  # beside the real size, a forecast says more
-        self.sponsor.progressed(run, now)
+        self._sponsor_of(entry).progressed(run, now)
         if state.outcome:
             self._end(run, now)
 
@@ -271,16 +299,16 @@ class Dispatcher:
         entry.used = state.slot_seconds
         self._leave(entry, succeeded)
         self._unstored.add(state.id)
-        self.sponsor.ended(run, now)
+        self._sponsor_of(entry).ended(run, now)
 
     def _entered(self, entry: Entry, now: float, *, new: bool) -> None:
-        self.sponsor.entered(entry, now, new=new)
+        self._sponsor_of(entry).entered(entry, now, new=new)
         self._owner.entered(self, entry, now)
 
     def _leave(self, entry: Entry, succeeded: bool) -> None:
         now = self._owner.clock()
         self.queue.remove(entry, entry.used, now)
-        self.sponsor.left(entry)
+        self._sponsor_of(entry).left(entry)
         self._owner.left(self, entry, succeeded, now)
 
     def _set_problem(self, hold: str | None, unreachable: str | None) -> None:

@@ -9,7 +9,7 @@ from typing import Protocol
 import aiohttp
 
 from uwfq.api import protocol
-from uwfq.api.protocol import Attempt, Changes, Commands
+from uwfq.api.protocol import Access, Attempt, Changes, Commands
 from uwfq.dispatch import answers
 
 logger = logging.getLogger(__name__)
@@ -36,16 +36,19 @@ class Outbox:
 
     def __init__(self) -> None:
         self.filled = asyncio.Event()
+        self._access: Access | None = None
         self.reset("")
 
     def reset(self, boot_id: str) -> None:
         """Drops what was meant for an earlier driver process."""
         self.boot_id = boot_id
+        self.filled.set()
         self._start: dict[str, Attempt] = {}
         self._cancel: set[str] = set()
         self._forget: set[str] = set()
         self._order: list[str] = []
         self._confirmed_order: list[str] = []
+        self._confirmed_access: Access | None = None
 
     def start(self, attempt: Attempt) -> None:
         self._start[attempt.id] = attempt
@@ -58,13 +61,28 @@ class Outbox:
     def forget(self, attempt_id: str) -> None:
         self._note(self._forget, attempt_id)
 
+    @property
+    def access_in_force(self) -> Access | None:
+        """The last that the present driver has confirmed."""
+        return self._confirmed_access
+
+    def forgets(self, attempt_id: str) -> bool:
+        return attempt_id in self._forget
+
     def rank(self, order: list[str]) -> None:
         self._order = order
         if self._reordered():
             self.filled.set()
 
+    def allow(self, access: Access) -> None:
+        if access != self._access:
+            self._access = access
+            self.filled.set()
+
     def batch(self, term: int) -> Commands | None:
-        if not (self._start or self._cancel or self._forget or self._reordered()):
+        unsent = self.boot_id and self._access is not self._confirmed_access
+        access = self._access if unsent else None
+        if not (self._start or self._cancel or self._forget or self._reordered() or access):
             return None
         return Commands(
             boot_id=self.boot_id,
@@ -73,6 +91,7 @@ class Outbox:
             cancel=list(self._cancel),
             forget=list(self._forget),
             order=self._order,
+            access=access,
         )
 
     def confirm(self, batch: Commands) -> None:
@@ -82,6 +101,7 @@ class Outbox:
             self._cancel.difference_update(batch.cancel)
             self._forget.difference_update(batch.forget)
             self._confirmed_order = batch.order or []
+            self._confirmed_access = batch.access or self._confirmed_access
 
     def _note(self, ids: set[str], attempt_id: str) -> None:
         if len(ids) < MOST_IDS:

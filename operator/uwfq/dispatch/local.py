@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from uwfq.api.errors import InputError
-from uwfq.api.protocol import Changes
+from uwfq.api.protocol import Changes, Grant
 from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.api.userjob import Phase, UserJob
@@ -85,6 +85,11 @@ class LocalQueue:
             spec = source.spec.model_copy(update={"shared_spark": None})
             self._controller.apply(source.model_copy(update={"spec": spec}))
         self._controller.cycle()
+
+    def grant(self, *grants: Grant) -> None:
+        """Lets the holders of these tokens, and no others, use the driver's gateway."""
+        self.dispatcher.queries.set_grants(grants)
+        self._controller.review()
 
     def jobs(self) -> list[UserJob]:
         """All jobs with their current status, in order of submission."""

@@ -3,16 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
+from uwfq.api.protocol import Sharing
 from uwfq.api.sharedspark import Scheduling, UserSettings
 from uwfq.dispatch.accounts import Accounts, certain
 from uwfq.dispatch.work import Entry as Entry
 from uwfq.dispatch.work import Remembered, Work
-from uwfq_core import Estimate, EstimateSource, Estimator, Scheduler, make_scheduler
+from uwfq_core import Estimate, EstimateSource, Estimator, Policy, Scheduler, make_scheduler
 
 OBSERVED = "Observed"
 """The source of a size that the job's own tasks have shown."""
 
 State = dict[str, Any]
+_SHARING = {Policy.FAIR: Sharing.JOB_FAIR, Policy.UJF: Sharing.USER_FAIR}
 _DEFAULTS = UserSettings(name="default")
 
 
@@ -47,6 +49,10 @@ class Queue:
 
     def settings(self, user: str) -> UserSettings:
         return self._users.get(user, _DEFAULTS)
+
+    @property
+    def sharing(self) -> Sharing:
+        return _SHARING.get(self.scheduling.policy, Sharing.RANKED)
 
     def set_cores(self, cores: int, now: float) -> None:
         if cores != self.cores:

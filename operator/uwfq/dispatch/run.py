@@ -42,21 +42,13 @@ class Run:
 
 
 class Sponsor(Protocol):
-    """Whoever queues work with a dispatcher, and hears from it what happens."""
+    """Whoever answers for work in a dispatcher, and hears from it what happens."""
 
     def entered(self, entry: Entry, now: float, *, new: bool) -> None:
         """It is in the queue: `new`, or with a place from before."""
 
-    def announce(self, entry: Entry, now: float) -> None:
-        """It waits, and has news that can wait for the next forecast."""
-
-    def assign(self, entry: Entry, hints: tuple[int | None, int | None], now: float) -> None:
-        """Its turn has come, with these partition hints: it is to get a new attempt."""
-
     def attempt(self, entry: Entry) -> tuple[Attempt, str]:
         """Its present attempt, and the boot of the driver that this is for."""
-
-    def began(self, run: Run) -> None: ...
 
     def progressed(self, run: Run, now: float) -> None: ...
 
@@ -64,6 +56,18 @@ class Sponsor(Protocol):
 
     def ended(self, run: Run, now: float) -> None:
         """Comes after `left`. The driver keeps the outcome until `Dispatcher.release`."""
+
+
+class Submitter(Sponsor, Protocol):
+    """The sponsor of work that waits for its turn."""
+
+    def announce(self, entry: Entry, now: float) -> None:
+        """It waits, and has news that can wait for the next forecast."""
+
+    def assign(self, entry: Entry, hints: tuple[int | None, int | None], now: float) -> None:
+        """Its turn has come, with these partition hints: it is to get a new attempt."""
+
+    def began(self, run: Run) -> None: ...
 
     def cycled(self) -> None:
         """The order is up to date."""

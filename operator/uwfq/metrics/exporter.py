@@ -13,6 +13,7 @@ from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event
 from uwfq.dispatch.observer import Observer
+from uwfq.dispatch.queries import Query
 from uwfq.dispatch.queue import Entry
 from uwfq.metrics import catalog
 from uwfq.metrics.jobs import Jobs
@@ -61,7 +62,10 @@ class Exporter(Observer):
         self._books_of(dispatcher).jobs.entered(entry, inherited, now)
 
     def left(self, dispatcher: Dispatcher, entry: Entry, succeeded: bool, now: float) -> None:
-        self._books_of(dispatcher).jobs.left(entry, succeeded, now)
+        books = self._books_of(dispatcher)
+        books.jobs.left(entry, succeeded, now)
+        if isinstance(entry.work, Query) and (outcome := entry.work.state.outcome):
+            books.users.finished(entry.user, outcome.lower(), now)
 
     def moved(self, job: Job, event: Event) -> None:
         if event is not Event.START and event not in _OUTCOMES:

@@ -6,6 +6,7 @@ from uwfq.api.base import parse_time
 from uwfq.api.sharedspark import Scheduling
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
+from uwfq.dispatch.queries import Query
 from uwfq.dispatch.queue import Entry
 from uwfq.metrics import catalog
 from uwfq.metrics.samples import Histogram, Sample
@@ -40,8 +41,8 @@ class Jobs:
     def entered(self, entry: Entry, inherited: bool, now: float) -> None:
         self._follow(now)
         if inherited:
-            self._inherited[entry.job.uid] = entry.used
-        self._shadow.submit(entry.job.uid, entry.user, entry.size - entry.used, now)
+            self._inherited[entry.work.uid] = entry.used
+        self._shadow.submit(entry.work.uid, entry.user, entry.size - entry.used, now)
 
     def started(self, job: Job) -> None:
         self._observe(catalog.WAIT, _between(job.status.queued_time, job.status.start_time))
@@ -52,8 +53,10 @@ class Jobs:
 
     def left(self, entry: Entry, succeeded: bool, now: float) -> None:
         self._follow(now)
-        uid = entry.job.uid
+        uid = entry.work.uid
         held_back, before = self._held_back.pop(uid, 0), self._inherited.pop(uid, None)
+        if succeeded and isinstance(entry.work, Query):
+            self._observe(catalog.RESPONSE, now - entry.work.entered)
         if succeeded and entry.size > 0:
             self._observe(catalog.ESTIMATE_ERROR, entry.used / entry.size)
         if succeeded and before is None:
@@ -80,12 +83,16 @@ class Jobs:
 
     def _slowdown(self, entry: Entry, held_back: float, now: float) -> float | None:
         """Nobody runs the job alone, so that time is taken to be its run less what it lost."""
-        queued, started = entry.job.status.queued_time, entry.job.status.start_time
-        if not (queued and started):
+        work = entry.work
+        if isinstance(work, Query):
+            queued = started = work.entered
+        elif isinstance(work, Job) and work.status.queued_time and work.status.start_time:
+            queued, started = map(parse_time, (work.status.queued_time, work.status.start_time))
+        else:
             return None
         least = entry.used / self._cores if self._cores else 0
-        alone = max(now - parse_time(started) - held_back, least, SHORTEST_RESPONSE)
-        return max(1, (now - parse_time(queued)) / alone)
+        alone = max(now - started - held_back, least, SHORTEST_RESPONSE)
+        return max(1, (now - queued) / alone)
 
     def _follow(self, now: float) -> None:
         """Gives the shadow today's cores and weights."""

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Collection
 
-from uwfq.api.protocol import DRIVER_PORT
-from uwfq.api.sharedspark import DriverSpec, ExecutorSpec, SharedSpark
+from uwfq.api.protocol import CONNECT_PORT, DRIVER_PORT
+from uwfq.api.sharedspark import Connect, DriverSpec, ExecutorSpec, SharedSpark
 from uwfq.kube.client import Object
 from uwfq.kube.workload import objects
 from uwfq.kube.workload.template import CONTAINER
 
 EXECUTOR_TEMPLATE_FILE = "/etc/uwfq/executor.json"
+CONNECT_TLS_FOLDER = "/etc/uwfq-connect"
 # By address, as is the driver for its executors: nothing waits for DNS or depends on it.
 _KUBERNETES = "k8s://https://$(KUBERNETES_SERVICE_HOST):$(KUBERNETES_SERVICE_PORT)"
 _SMALLEST_HEAP_MIB = 512
@@ -38,8 +39,17 @@ def driver_arguments(
         "--host=0.0.0.0",
         f"--port={DRIVER_PORT}",
         f"--python-memory={python}Mi",
+        *_connect_options(spec.connect),
         *(f"--conf={key}={value}" for key, value in sorted((defaults | chosen | required).items())),
     ]
+
+
+def _connect_options(connect: Connect | None) -> list[str]:
+    options = [f"--connect-port={CONNECT_PORT}"] if connect else []
+    if connect and connect.tls_secret_name:
+        options.append(f"--connect-tls-cert={CONNECT_TLS_FOLDER}/tls.crt")
+        options.append(f"--connect-tls-key={CONNECT_TLS_FOLDER}/tls.key")
+    return options
 
 
 def spark_settings(driver: Object) -> dict[str, str]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from uwfq.api.base import API_VERSION
-from uwfq.api.protocol import DRIVER_PORT
+from uwfq.api.protocol import CONNECT_PORT, DRIVER_PORT
 from uwfq.api.sharedspark import SharedSpark
 from uwfq.kube.client import Object
 
@@ -111,8 +111,19 @@ def token_of(live: Object) -> str | None:
     return token.decode() if usable else None
 
 
+def connect_endpoint(spark: SharedSpark) -> str | None:
+    """The gateway's `host:port` for clients that do not forward a port."""
+    if (connect := spark.spec.connect) is None or connect.endpoint or spark.spec.external_driver:
+        return connect.endpoint if connect else None
+    return f"{driver_name(spark)}.{spark.metadata.namespace}.svc:{CONNECT_PORT}"
+
+
 def service(spark: SharedSpark) -> Object:
     ports = [{"name": name, "port": PORTS[name], "targetPort": name} for name in ("api", "ui")]
+    if connect := spark.spec.connect:
+        protocol = "tls" if connect.tls_secret_name else "kubernetes.io/h2c"
+        gateway = {"port": CONNECT_PORT, "targetPort": CONNECT_PORT, "appProtocol": protocol}
+        ports.append({"name": "connect"} | gateway)
     return owned(spark, "Service") | {"spec": {"selector": labels(spark, "driver"), "ports": ports}}
 
 

@@ -3,10 +3,11 @@
 import json
 from pathlib import PurePosixPath
 
-from uwfq.api.sharedspark import SharedSpark
+from uwfq.api.protocol import CONNECT_PORT
+from uwfq.api.sharedspark import Connect, SharedSpark
 from uwfq.kube.client import Object
 from uwfq.kube.workload import objects
-from uwfq.kube.workload.command import EXECUTOR_TEMPLATE_FILE, driver_arguments
+from uwfq.kube.workload.command import CONNECT_TLS_FOLDER, EXECUTOR_TEMPLATE_FILE, driver_arguments
 from uwfq.kube.workload.template import CONTAINER, RESTRICTED_CONTAINER, apply_template
 
 SPEC_HASH = "uwfq.io/spec-hash"
@@ -37,6 +38,8 @@ def _driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Obje
     pod = _pod(spark, spec.image or image, pull_policy, spec.driver.cores)
     pod["spec"]["automountServiceAccountToken"] = spec.executors is not None
     pod = apply_template(pod, {"spec": {"containers": [_driver_container(spark)]}}, "")
+    if spec.connect:
+        pod = apply_template(pod, _gateway(spec.connect), "")
     pod = apply_template(pod, spec.driver.pod_template, "spec.driver.podTemplate")
     pod["spec"]["restartPolicy"] = "Always"
 
@@ -106,6 +109,17 @@ def _driver_container(spark: SharedSpark) -> Object:
         # A restart fails every running job, so a long garbage collection must not cause one.
         "livenessProbe": _probe("/healthz", period=10, failures=6) | fatal,
     }
+
+
+def _gateway(connect: Connect) -> Object:
+    container: Object = {"ports": [{"name": "connect", "containerPort": CONNECT_PORT}]}
+    volumes = []
+    if connect.tls_secret_name:
+        items = [{"key": key, "path": key} for key in ("tls.crt", "tls.key")]
+        secret = {"secretName": connect.tls_secret_name, "items": items}
+        volumes.append({"name": "uwfq-connect", "secret": secret})
+        container["volumeMounts"] = [{"name": "uwfq-connect", "mountPath": CONNECT_TLS_FOLDER}]
+    return {"spec": {"containers": [container], "volumes": volumes}}
 
 
 def _probe(path: str, *, period: int, failures: int) -> Object:

@@ -15,7 +15,7 @@ PROVED = "uwfq.io/proved-successor"
 SKIP_TRIAL = "uwfq.io/skip-trial"
 """On a SharedSpark, "true" leaves out the trial pods."""
 
-_POD_FIELDS = {"image", "driver", "executors", "spark_conf"}
+_POD_FIELDS = {"image", "driver", "executors", "connect", "spark_conf"}
 _SPEC_CHARACTERS = 64 * 1024  # all annotations of a pod together may have 256 KiB
 
 

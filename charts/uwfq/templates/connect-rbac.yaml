@@ -1,0 +1,30 @@
+{{- /* What `kubectl uwfq connect` needs in the Spark namespace: a tunnel to one pod. */}}
+{{- if .Values.rbac.connectUsers }}
+{{- $name := printf "%s-connect" (include "uwfq.fullname" .) }}
+{{- $spark := .Values.sharedSpark }}
+{{- $short := $spark.name }}
+{{- if not (regexMatch "^[a-z][-a-z0-9]{0,29}$" $short) }}
+{{- $short = printf "spark-%s-%s" (trunc 15 $short | replace "." "-") (sha256sum $short | trunc 8) }}
+{{- end }}
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
+  name: {{ $name }}
+  namespace: {{ $spark.namespace | quote }}
+  labels: {{- include "uwfq.labels" . | nindent 4 }}
+rules:
+  # A tunnel over WebSockets opens with a GET.
+  - apiGroups: [""]
+    resources: [pods/portforward]
+    resourceNames: [{{ $short }}-driver]
+    verbs: [get, create]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: RoleBinding
+metadata:
+  name: {{ $name }}
+  namespace: {{ $spark.namespace | quote }}
+  labels: {{- include "uwfq.labels" . | nindent 4 }}
+roleRef: {apiGroup: rbac.authorization.k8s.io, kind: Role, name: {{ $name }}}
+subjects: {{- toYaml .Values.rbac.connectUsers | nindent 2 }}
+{{- end }}
