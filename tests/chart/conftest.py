@@ -10,9 +10,10 @@ from uwfq.kube.client import Kube
 def installed():
     """An API server of its own with the chart on it, since the chart changes a whole cluster."""
     with ApiServer() as server:
+        analysts = [{"kind": "Group", "name": "analysts"}]
         values = {
             "sparkNamespaces": ["default"],
-            "rbac": {"sharedSparkReaders": [{"kind": "Group", "name": "analysts"}]},
+            "rbac": {"sharedSparkReaders": analysts, "connectUsers": analysts},
         }
         server.notes = helm.install(server, values).stdout
         yield server

@@ -1,5 +1,7 @@
 """The admission policy on `spec.user`, met by real identities."""
 
+import secrets
+
 import pytest
 import requests
 import yaml
@@ -8,7 +10,7 @@ from tests.chart.access import bind, may
 from tests.rig.binaries import REPO
 from tests.rig.helm import OPERATOR
 from tests.rig.waiting import wait_for
-from uwfq.api.kinds import SCHEDULED_USER_JOB, USER_JOB
+from uwfq.api.kinds import SCHEDULED_USER_JOB, USER_JOB, USER_SESSION
 
 ANN, BOB = "Renée O'Neil@example.org", "bob"
 DEPLOYER = "system:serviceaccount:analytics:deployer"
@@ -30,7 +32,8 @@ class Jobs:
         self.server, self.kubeconfigs, self.kind = server, kubeconfigs, kind
 
     def create(self, who, **spec):
-        body = self._holding({"sql": "SELECT 1"} | spec)
+        session = {"tokenHash": f"sha256:{secrets.token_hex(32)}"}
+        body = self._holding((session if self.kind is USER_SESSION else {"sql": "SELECT 1"}) | spec)
         body |= {"apiVersion": "uwfq.io/v1alpha1", "kind": self.kind.name}
         return self._send(who, "POST", None, body | {"metadata": {"generateName": "job-"}})
 
@@ -39,7 +42,7 @@ class Jobs:
         return self._send(who, "PATCH", job["metadata"]["name"], body)
 
     def _holding(self, spec):
-        if self.kind is USER_JOB:
+        if self.kind is not SCHEDULED_USER_JOB:
             return {"spec": spec}
         return {"spec": {"schedule": "0 3 * * *", "jobTemplate": {"spec": spec}}}
 
@@ -110,6 +113,15 @@ def test_metadata_is_anyones_to_change(jobs):
 def test_a_large_script_stays_within_the_policys_cost_limit(jobs):
     job = jobs.create(ANN, user=ANN, sql="-- padding\n" * 28_000 + "SELECT 1")
     assert stored(jobs.patch(ANN, job, cancel=True))
+
+
+def test_a_session_is_under_the_same_policy(installed, kubeconfigs):
+    sessions = Jobs(installed, kubeconfigs, USER_SESSION)
+    wait_for(lambda: refused(sessions.create(BOB, user=ANN)), "the policy to take effect")
+    assert stored(sessions.create(BOB))
+    anns = sessions.create(ANN, user=ANN)
+    stolen = sessions.patch(BOB, anns, tokenHash="sha256:" + "1" * 64)
+    assert stolen["code"] in (403, 422)
 
 
 def test_the_operator_submits_for_any_schedule(installed, kubeconfigs):

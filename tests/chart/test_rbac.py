@@ -12,6 +12,8 @@ from tests.rig.waiting import wait_for
     [
         ("watch", "userjobs.uwfq.io", "", True),
         ("update", "userjobs.uwfq.io/status", "any", True),
+        ("update", "usersessions.uwfq.io/status", "any", True),
+        ("create", "usersessions.uwfq.io", "any", False),
         ("patch", "userjobs.uwfq.io", "any", False),
         ("update", "userjobs.uwfq.io", "any", False),
         ("create", "pods", SPARK_NAMESPACE, True),
@@ -34,7 +36,7 @@ def test_users(installed, role, writes):
     namespace = installed.namespace("team")
     bind(installed, namespace, role, "ann")
     wait_for(lambda: may(installed, "ann", "list", "events", namespace), "the binding")
-    for resource in ("userjobs.uwfq.io", "scheduleduserjobs.uwfq.io"):
+    for resource in ("userjobs.uwfq.io", "scheduleduserjobs.uwfq.io", "usersessions.uwfq.io"):
         assert may(installed, "ann", "watch", resource, namespace)
         for verb in ("create", "patch", "delete"):
             assert may(installed, "ann", verb, resource, namespace) == writes
@@ -46,3 +48,20 @@ def test_only_the_named_readers_see_sharedsparks(installed):
     question = (installed, "ann", "list", "sharedsparks.uwfq.io", SPARK_NAMESPACE)
     assert may(*question, groups=["analysts"])
     assert not may(*question, groups=["system:authenticated"])
+
+
+@pytest.mark.parametrize(
+    ("verb", "resource", "name", "allowed"),
+    [
+        ("create", "pods/portforward", "default-driver", True),
+        ("get", "pods/portforward", "default-driver", True),
+        ("create", "pods/portforward", "other-driver", False),
+        ("create", "pods/exec", "default-driver", False),
+        ("get", "pods", "default-driver", False),
+        ("get", "secrets", "default-driver", False),
+    ],
+)
+def test_connect_users_get_a_tunnel_to_one_pod(installed, verb, resource, name, allowed):
+    question = (installed, "ann", verb, resource, SPARK_NAMESPACE)
+    assert may(*question, name=name, groups=["analysts"]) == allowed
+    assert not may(*question, name=name, groups=["system:authenticated"])

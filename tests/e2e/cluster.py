@@ -1,6 +1,9 @@
 """The cluster under test, seen through kubectl and Helm."""
 
 import json
+import os
+import sys
+from pathlib import Path
 
 from tests.rig.apiserver import run
 from tests.rig.binaries import binary
@@ -31,6 +34,23 @@ class Cluster:
 
     def helm(self, *args, **options):
         return self._run("helm", "--kube-context", args, **options)
+
+    def plugin(self, kubeconfig, *args, **options):
+        """`kubectl uwfq` of this environment, with credentials of its own."""
+        path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+        env = {"KUBECONFIG": str(kubeconfig), "KUBECACHEDIR": f"{kubeconfig}-cache", "PATH": path}
+        command = [*self._enter, binary("kubectl"), "uwfq", *args]
+        return run(command, env=env, timeout=PATIENCE, **options)
+
+    def kubeconfig_for(self, namespace, account, file):
+        """Writes a service account's credentials for this cluster into the file."""
+        view = self.kubectl("config", "view", "--minify", "--flatten", "--output=json")
+        config = json.loads(view.stdout)
+        token = self.kubectl("create", "token", "-n", namespace, account).stdout.strip()
+        config["users"][0]["user"] = {"token": token}
+        config["contexts"][0]["context"]["namespace"] = namespace
+        file.write_text(json.dumps(config))
+        return file
 
     def apply(self, *manifests):
         self.kubectl("apply", "-f", "-", input="\n".join(map(json.dumps, manifests)))

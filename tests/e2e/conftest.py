@@ -7,7 +7,7 @@ import pytest
 
 from tests.e2e import released
 from tests.e2e.cluster import Cluster
-from tests.e2e.installation import NAMESPACES, Installation
+from tests.e2e.installation import ANALYST, NAMESPACES, Installation
 from tests.e2e.node import image
 from tests.e2e.node.host import Node, footprint, lacking
 from tests.rig.binaries import REPO
@@ -72,7 +72,10 @@ def _install(installation):
 
 @pytest.fixture(scope="session")
 def uwfq(cluster):
-    return _install(Installation(cluster))
+    installation = Installation(cluster)
+    installation.spec["connect"] = {}
+    installation.values["rbac"] = {"connectUsers": [ANALYST]}
+    return _install(installation)
 
 
 @pytest.fixture

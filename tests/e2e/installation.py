@@ -14,6 +14,7 @@ HOST_PATH = {"path": "/var/lib/uwfq-e2e", "type": "DirectoryOrCreate"}
 QUICK_START = "-XX:TieredStopAtLevel=1 -XX:+UseSerialGC"
 # With so small a share, a debt lasts.
 DEBTOR = {"name": "debtor", "weight": 0.0001}
+ANALYST = {"kind": "ServiceAccount", "name": "ana", "namespace": TEAM}
 MOUNT = [{"name": "data", "mountPath": "/data"}]
 
 # Notes each start of the script. Then its task says where it runs, and waits for the test.
