@@ -47,7 +47,7 @@ spec:
       priority: 1
     schema:
       openAPIV3Schema:
-        description: A SQL or Python job that runs on a SharedSpark, on one user's share.
+        description: A SQL, Python or JAR job that runs on a SharedSpark, on one user's share.
         properties:
           apiVersion:
             type: string
@@ -59,21 +59,46 @@ spec:
             description: 'What to run, and on whose share.
 
 
-              Changing sql, python, parameters, args, files, sparkConf or rerun starts a new run, after
+              Changing sql, python, jar, jars, parameters, args, files, sparkConf or rerun starts a new
+              run,
 
-              stopping one under way. No other change to it runs a finished job again.'
+              after stopping one under way. No other change to it runs a finished job again.'
             properties:
               sql:
                 maxLength: 524288
                 minLength: 1
                 type: string
-                description: Spark SQL statements, separated by semicolons. Set either this or python.
+                description: Spark SQL statements, separated by semicolons. Set one of sql, python and
+                  jar.
               python:
                 maxLength: 524288
                 minLength: 1
                 type: string
-                description: A PySpark script; `spark` and `parameters` are predefined. Set either this
-                  or sql.
+                description: A PySpark script; `spark` and `parameters` are predefined.
+              jar:
+                description: A Scala or Java program.
+                properties:
+                  uri:
+                    description: The jar, at any URI that the driver's Hadoop can open.
+                    maxLength: 2048
+                    minLength: 1
+                    type: string
+                  mainClass:
+                    maxLength: 512
+                    minLength: 1
+                    type: string
+                    description: 'Default: Main-Class in the jar''s manifest.'
+                required:
+                - uri
+                type: object
+              jars:
+                description: More jars for its class path, by URI.
+                items:
+                  maxLength: 2048
+                  minLength: 1
+                  type: string
+                maxItems: 256
+                type: array
               parameters:
                 description: Values for `:name` markers in sql, bound by Spark and never spliced into
                   the text.
@@ -83,8 +108,8 @@ spec:
                   nullable: true
                   x-kubernetes-preserve-unknown-fields: true
               args:
-                description: The script's `sys.argv[1:]`. Quote what YAML would respell, such as 1.10
-                  or no.
+                description: For the script or the jar's `main`. Quote what YAML would respell, such as
+                  1.10 or no.
                 items:
                   nullable: true
                   x-kubernetes-preserve-unknown-fields: true
@@ -186,8 +211,10 @@ spec:
                 type: array
             type: object
             x-kubernetes-validations:
-            - message: exactly one of sql and python must be set
-              rule: has(self.sql) != has(self.python)
+            - message: exactly one of sql and python must be set, or else jar
+              rule: '[has(self.sql), has(self.python), has(self.jar)].exists_one(x, x)'
+            - message: jars is for jar jobs
+              rule: has(self.jar) || !has(self.jars) || size(self.jars) == 0
             - message: args and files are for python jobs; sql takes parameters
               rule: '!has(self.sql) || !has(self.files) || size(self.files) == 0'
           status:

@@ -11,6 +11,7 @@ import yaml
 from uwfq.api.crd import schema
 from uwfq.api.kinds import KINDS
 from uwfq.api.reasons import Reason
+from uwfq.api.usersession import SessionReason
 from uwfq.cli.main import cli
 from uwfq.dispatch.lifecycle import TRANSITIONS
 from uwfq.kube.spark_status import HostReason
@@ -116,6 +117,8 @@ def lifecycle():
     yield table(["Reason", "Meaning"], documented(Reason))
     yield "## Reasons of a SharedSpark"
     yield table(["Reason", "Meaning"], [*documented(DriverReason), *documented(HostReason)])
+    yield "## Reasons of a UserSession"
+    yield table(["Reason", "Meaning"], documented(SessionReason))
 
 
 def chart_values():

@@ -1,4 +1,4 @@
--- Argo CD health for UserJob, SharedSpark and ScheduledUserJob. It uses no Lua library, as Argo CD
+-- Argo CD health for all of uwfq's kinds. It uses no Lua library, as Argo CD
 -- leaves those closed by default.
 local status = obj.status or {}
 if status.observedGeneration == nil or status.observedGeneration ~= obj.metadata.generation then

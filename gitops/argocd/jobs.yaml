@@ -9,6 +9,7 @@ spec:
   namespaceResourceWhitelist:
     - {group: uwfq.io, kind: UserJob}
     - {group: uwfq.io, kind: ScheduledUserJob}
+    - {group: uwfq.io, kind: UserSession}
   # The account is in ../deployer.yaml. Without settings/impersonation.yaml Argo CD ignores this.
   destinationServiceAccounts:
     - server: https://kubernetes.default.svc

@@ -1,4 +1,4 @@
-"""The three kinds of resource, and how Kubernetes names and lists them."""
+"""The kinds of resource, and how Kubernetes names and lists them."""
 
 from dataclasses import dataclass
 
@@ -6,6 +6,7 @@ from uwfq.api.base import API_VERSION, Model
 from uwfq.api.schedule import ScheduledUserJob
 from uwfq.api.sharedspark import SharedSpark
 from uwfq.api.userjob import UserJob
+from uwfq.api.usersession import UserSession
 
 
 @dataclass(frozen=True)
@@ -79,4 +80,18 @@ SCHEDULED_USER_JOB = Kind(
         _AGE,
     ),
 )
-KINDS = (USER_JOB, SHARED_SPARK, SCHEDULED_USER_JOB)
+USER_SESSION = Kind(
+    UserSession,
+    "usess",
+    (
+        Column("User", "string", ".status.user"),
+        Column("Phase", "string", ".status.phase"),
+        Column("Queries", "integer", ".status.queries"),
+        Column("Slot Seconds", "number", ".status.slotSeconds"),
+        Column("Last Active", "date", ".status.lastActiveTime"),
+        _AGE,
+        Column("Reason", "string", ".status.reason", wide=True),
+        Column("Endpoint", "string", ".status.endpoint", wide=True),
+    ),
+)
+KINDS = (USER_JOB, SHARED_SPARK, SCHEDULED_USER_JOB, USER_SESSION)

@@ -1,4 +1,4 @@
-"""The UserJob resource: one SQL or Python job."""
+"""The UserJob resource: one SQL, Python or JAR job."""
 
 import hashlib
 import json
@@ -25,8 +25,11 @@ from uwfq.api.base import (
 from uwfq.api.protocol import Result
 
 Script = Annotated[str, Field(min_length=1, max_length=limits.SCRIPT_CHARACTERS)]
-ONE_LANGUAGE = "exactly one of sql and python must be set"
+ONE_LANGUAGE = "exactly one of sql and python must be set, or else jar"
 PYTHON_ONLY = "args and files are for python jobs; sql takes parameters"
+JAR_ONLY = "jars is for jar jobs"
+JAR_TAKES_ARGS = "a jar takes args, not parameters or files"
+Uri = Annotated[str, Field(min_length=1, max_length=2048)]
 YEAR = 366 * 24 * 3600
 
 
@@ -39,27 +42,41 @@ class SharedSparkRef(Model):
     """Its namespace. Default: the job's own."""
 
 
+class Jar(Model):
+    """A Scala or Java `main`, which runs in a JVM of its own as a Spark Connect client."""
+
+    uri: Uri
+    """The jar, at any URI that the driver's Hadoop can open."""
+    main_class: str | None = Field(default=None, min_length=1, max_length=512)
+    """Default: Main-Class in the jar's manifest."""
+
+
 class UserJobSpec(Model):
     """What to run, and on whose share.
 
-    Changing sql, python, parameters, args, files, sparkConf or rerun starts a new run, after
-    stopping one under way. No other change to it runs a finished job again.
+    Changing sql, python, jar, jars, parameters, args, files, sparkConf or rerun starts a new run,
+    after stopping one under way. No other change to it runs a finished job again.
     """
 
     model_config = cel(
-        ("has(self.sql) != has(self.python)", ONE_LANGUAGE),
+        ("[has(self.sql), has(self.python), has(self.jar)].exists_one(x, x)", ONE_LANGUAGE),
+        ("has(self.jar) || !has(self.jars) || size(self.jars) == 0", JAR_ONLY),
         # CEL cannot see args, whose items have no type. The operator refuses those.
         ("!has(self.sql) || !has(self.files) || size(self.files) == 0", PYTHON_ONLY),
     )
 
     sql: Script | None = None
-    """Spark SQL statements, separated by semicolons. Set either this or python."""
+    """Spark SQL statements, separated by semicolons. Set one of sql, python and jar."""
     python: Script | None = None
-    """A PySpark script; `spark` and `parameters` are predefined. Set either this or sql."""
+    """A PySpark script; `spark` and `parameters` are predefined."""
+    jar: Jar | None = None
+    """A Scala or Java program."""
+    jars: list[Uri] = Field(default_factory=list, max_length=256)
+    """More jars for its class path, by URI."""
     parameters: dict[str, Scalar] = Field(default_factory=dict, max_length=256)
     """Values for `:name` markers in sql, bound by Spark and never spliced into the text."""
     args: list[Text] = Field(default_factory=list, max_length=256)
-    """The script's `sys.argv[1:]`. Quote what YAML would respell, such as 1.10 or no."""
+    """For the script or the jar's `main`. Quote what YAML would respell, such as 1.10 or no."""
     files: dict[str, str] = Field(default_factory=dict, max_length=256)
     """File name to text. The script and its UDFs can import these."""
     user: UserName | None = None
@@ -91,10 +108,14 @@ class UserJobSpec(Model):
 
     @model_validator(mode="after")
     def _is_runnable(self) -> Self:
-        if (self.sql is None) == (self.python is None):
+        if [self.sql, self.python, self.jar].count(None) != 2:
             raise ValueError(ONE_LANGUAGE)
         if self.sql is not None and (self.args or self.files):
             raise ValueError(PYTHON_ONLY)
+        if self.jars and not self.jar:
+            raise ValueError(JAR_ONLY)
+        if self.jar and (self.parameters or self.files):
+            raise ValueError(JAR_TAKES_ARGS)
         if (size := len(self._code())) > limits.CODE_BYTES:
             raise ValueError(
                 f"the script, parameters, args, files and sparkConf take {size} bytes together;"
@@ -108,7 +129,10 @@ class UserJobSpec(Model):
 
     def _code(self) -> bytes:
         code: list[Any] = [self.sql, self.python, self.parameters, self.args, self.files]
-        text = json.dumps([*code, self.spark_conf, self.rerun], sort_keys=True, ensure_ascii=False)
+        code += [self.spark_conf, self.rerun]
+        if self.jar:
+            code.append([self.jar.uri, self.jar.main_class, self.jars])
+        text = json.dumps(code, sort_keys=True, ensure_ascii=False)
         return text.encode(errors="surrogatepass")
 
 
@@ -229,7 +253,7 @@ class UserJobStatus(Record):
 
 
 class UserJob(Model):
-    """A SQL or Python job that runs on a SharedSpark, on one user's share."""
+    """A SQL, Python or JAR job that runs on a SharedSpark, on one user's share."""
 
     api_version: Literal["uwfq.io/v1alpha1"] = "uwfq.io/v1alpha1"
     kind: Literal["UserJob"] = "UserJob"

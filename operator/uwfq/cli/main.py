@@ -26,6 +26,8 @@ COMMANDS = {
     "result": "plugin.result",
     "cancel": "plugin.control",
     "rerun": "plugin.control",
+    "connect": "plugin.connect",
+    "queries": "plugin.queries",
     "simulate": "simulate",
     "bench": "bench",
     "operator": "operator",

@@ -72,7 +72,9 @@ class Job:
         self.spark = f"{ref.namespace or self.namespace}/{ref.name}" if ref else default_spark
         self.invalid = invalid
         self.run_hash = f"invalid-{self.generation}" if invalid else spec.run_hash()
-        self.fingerprint = fingerprint(spec.sql, spec.python, spec.files)
+        # As a quoted name, so that another version or date in the URI is the same job.
+        jar = f"`{spec.jar.uri} {spec.jar.main_class}`" if spec.jar else None
+        self.fingerprint = fingerprint(spec.sql or jar, spec.python, spec.files)
 
     def shed(self) -> None:
         """Keeps only what dependents and the time to live need. The status must be stored."""

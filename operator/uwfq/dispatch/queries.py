@@ -68,7 +68,9 @@ class Queries:
         self._refreshed = 0
 
     def use(self, grant_id: str) -> Use:
-        return self._uses.get(grant_id) or Use()
+        """The same record for as long as the grant is live."""
+        live = grant_id in (self._grants or ())
+        return self._uses.setdefault(grant_id, Use()) if live else self._uses.get(grant_id) or Use()
 
     def claim(self, state: AttemptState) -> Query:
         """A query that the driver has begun. Who pays is not left to the driver, once known."""

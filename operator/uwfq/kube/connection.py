@@ -68,6 +68,27 @@ class Connection:
         self._note(rejected=response.status == 401)
         return response
 
+    async def websocket(self, path: str, protocol: str) -> aiohttp.ClientWebSocketResponse:
+        async def opened() -> aiohttp.ClientWebSocketResponse:
+            return await self._session.ws_connect(
+                self.configuration.host + path,
+                protocols=[protocol],
+                headers=await self.headers(),
+                ssl=self._tls,
+                server_hostname=self.configuration.tls_server_name,
+                heartbeat=60,  # proxies close a stream that stays silent
+                max_msg_size=0,
+            )
+
+        used = self.configuration
+        try:
+            return await opened()
+        except aiohttp.WSServerHandshakeError as error:
+            if error.status != 401 or not self._login:
+                raise
+        await self._renew(used)
+        return await opened()
+
     async def guard(self) -> None:
         """Raises LockedOut. An operator that nobody lets in must not look healthy."""
         while True:

@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Sequence
 
 from uwfq.api.base import API_VERSION
-from uwfq.api.kinds import KINDS, Kind
+from uwfq.api.kinds import KINDS, USER_SESSION, Kind
 from uwfq.kube import streams
 from uwfq.kube.census import Census, Key, Seen
 from uwfq.kube.client import Kube, KubeError, Object
@@ -14,6 +14,8 @@ from uwfq.kube.client import Kube, KubeError, Object
 logger = logging.getLogger(__name__)
 
 TOMBSTONES = 10_000
+# Jobs must run also where the newer CRD, or the right to it, has yet to be installed.
+_ESSENTIAL = [kind for kind in KINDS if kind is not USER_SESSION]
 
 Listener = Callable[[Object, bool], None]
 
@@ -40,17 +42,20 @@ class Inventory:
         self._gone: dict[str, None] = {}
 
     async def run(self) -> None:
-        await self._wait_for_definitions()
-        streams.start(
-            self._kube, self._namespaces, self._watch_seconds, self._on_event, self._on_refusal
-        )
         async with asyncio.TaskGroup() as tasks:
-            for census in self._censuses.values():
-                tasks.create_task(census.run(self._gone, functools.partial(self._bury, census)))
+            served = await self._wait_for_definitions(_ESSENTIAL, pause=2)
+            self._watch(served, tasks)
+            if later := [kind for kind in KINDS if kind not in served]:
+                await self._wait_for_definitions(later, pause=30)
+                self._watch(later, tasks)
 
     def sees(self, kind: Kind, namespace: str) -> bool:
         """False if objects there may exist, or be gone, without listeners having been told."""
         return (kind.name, namespace if self._namespaces else "") not in self.hidden
+
+    def refusing(self) -> set[str]:
+        """The namespaces in which a listing is refused."""
+        return {census.namespace for census in self._censuses.values() if census.refused}
 
     def deliver(self, kind: str, body: Object, deleted: bool = False) -> None:
         """Takes in an object from a watch, or from the reply to a request."""
@@ -101,6 +106,13 @@ class Inventory:
     def version(self, kind: Kind, namespace: str, name: str) -> str:
         return str(self._census(kind.name, namespace).seen[namespace, name].version)
 
+    def _watch(self, kinds: list[Kind], tasks: asyncio.TaskGroup) -> None:
+        handlers = self._on_event, self._on_refusal
+        streams.start(self._kube, self._namespaces, self._watch_seconds, *handlers, kinds)
+        for census in self._censuses.values():
+            if census.kind in kinds:
+                tasks.create_task(census.run(self._gone, functools.partial(self._bury, census)))
+
     def _census(self, kind: str, namespace: str) -> Census:
         return self._censuses[kind, namespace if self._namespaces else ""]
 
@@ -117,7 +129,8 @@ class Inventory:
 
     def _sight_changed(self) -> None:
         self.hidden = {key for key, census in self._censuses.items() if not census.in_sight}
-        if all(key[1] and self._censuses[key].refused for key in self.hidden):
+        awaited = (self._censuses[key] for key in self.hidden if key[0] != USER_SESSION.name)
+        if all(census.namespace and census.refused for census in awaited):
             self.synced.set()
         if self.synced.is_set():
             self.on_sight()
@@ -140,15 +153,15 @@ class Inventory:
                 name = "{namespace}/{name}".format(**body["metadata"])
                 logger.exception("%s %s cannot be read, and is left as it is", kind, name)
 
-    async def _wait_for_definitions(self) -> None:
-        """kopf looks for its resources once, so they must be served before it starts."""
+    async def _wait_for_definitions(self, kinds: list[Kind], pause: float) -> list[Kind]:
+        """kopf looks for its resources once, so they must be served first. Returns all that are."""
         while True:
             try:
                 served = await self._kube.get(f"/apis/{API_VERSION}") or {"resources": []}
                 names = {resource["name"] for resource in served["resources"]}
-                if not (missing := [kind.plural for kind in KINDS if kind.plural not in names]):
-                    return
+                if not (missing := [kind.plural for kind in kinds if kind.plural not in names]):
+                    return [kind for kind in KINDS if kind.plural in names]
                 logger.warning("waiting for the CRDs of %s to be installed", ", ".join(missing))
             except KubeError as error:
                 logger.warning("cannot look for the CRDs: %s", error)
-            await asyncio.sleep(2)
+            await asyncio.sleep(pause)

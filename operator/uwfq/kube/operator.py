@@ -6,7 +6,7 @@ import functools
 import logging
 import signal
 
-from uwfq.api.kinds import SCHEDULED_USER_JOB, SHARED_SPARK, USER_JOB
+from uwfq.api.kinds import SCHEDULED_USER_JOB, SHARED_SPARK, USER_JOB, USER_SESSION
 from uwfq.dispatch.controller import Controller
 from uwfq.kube.client import Kube, Object
 from uwfq.kube.connection import LockedOut
@@ -19,6 +19,7 @@ from uwfq.kube.lease import Lease, LeaseLost
 from uwfq.kube.namespaces import Namespaces
 from uwfq.kube.probes import serve_probes
 from uwfq.kube.schedules import Schedules
+from uwfq.kube.sessions import Sessions
 from uwfq.kube.sight import KubeSight
 from uwfq.kube.store import KubeStore
 from uwfq.metrics.exporter import Exporter, Health
@@ -48,17 +49,10 @@ class Operator:
             settle_seconds=settings.settle_seconds,
         )
         self.metrics = Exporter(self.controller, settings.max_user_labels)
-        self.hosts: Hosts = Hosts(
-            Context(
-                settings,
-                kube,
-                self.lease,
-                self.inventory,
-                self.controller,
-                self.namespaces,
-                self.events,
-            )
-        )
+        parts = self.lease, self.inventory, self.controller, self.namespaces, self.events
+        context = Context(settings, kube, *parts)
+        self.hosts: Hosts = Hosts(context)
+        self.sessions = Sessions(context, self.hosts)
         self.store.on_stored = self.controller.stored
         self.store.on_fetched = functools.partial(on_fetched, self.controller, self.store)
         self.inventory.on_sight = self.controller.look_again
@@ -67,6 +61,8 @@ class Operator:
         listeners[USER_JOB.name].append(self.schedules.on_job)
         listeners[SHARED_SPARK.name].append(self.hosts.on_spark)
         listeners[SHARED_SPARK.name].append(self._pass_on_default_ttl)
+        listeners[SHARED_SPARK.name].append(self.sessions.on_spark)
+        listeners[USER_SESSION.name].append(self.sessions.on_session)
         listeners[SCHEDULED_USER_JOB.name].append(self.schedules.on_schedule)
 
     async def lead(self) -> None:
@@ -81,6 +77,7 @@ class Operator:
             logger.info("found %d UserJobs", len(self.controller.jobs))
             for part in (self.hosts, self.controller, self.store, self.events, self.schedules):
                 tasks.create_task(part.run())
+            tasks.create_task(self.sessions.run())
             tasks.create_task(
                 self.namespaces.run(self._namespaces_in_use, self.controller.review_all)
             )
@@ -94,7 +91,7 @@ class Operator:
 
     def scrape(self) -> bytes:
         store, synced = self.store, self.inventory.synced.is_set()
-        hidden = len({namespace for _, namespace in self.inventory.hidden}) if synced else 0
+        hidden = len(self.inventory.refusing())
         return self.metrics.scrape(
             Health(self.lease.held(), synced, store.writes, store.errors, store.backlog, hidden)
         )
@@ -109,7 +106,8 @@ class Operator:
         return all(self.inventory.sees(kind, namespace) for kind in (SCHEDULED_USER_JOB, USER_JOB))
 
     def _namespaces_in_use(self) -> set[str]:
-        return {job.namespace for job in self.controller.jobs.values() if not job.finished}
+        unfinished = (job for job in self.controller.jobs.values() if not job.finished)
+        return {job.namespace for job in unfinished} | self.sessions.namespaces()
 
 
 async def run_operator(settings: Settings) -> int:

@@ -57,6 +57,7 @@ def start(
     watch_seconds: int,
     handler: Handler,
     on_refusal: Callable[[str], None] = lambda path: None,
+    kinds: Sequence[Kind] = KINDS,
 ) -> None:
     """Calls `handler(kind, event type, object)` on the current loop until the process ends.
 
@@ -100,7 +101,7 @@ def start(
             if not loop.is_closed():
                 loop.call_soon_threadsafe(deliver, kind, event["type"], dict(event["object"]))
 
-    for kind in KINDS:
+    for kind in kinds:
         subscribe(kind)
 
     def run() -> None:

@@ -18,12 +18,13 @@ from uwfq.api.manifests.problems import Location, dotted, first_problem, suggest
 from uwfq.api.schedule import ScheduledUserJob
 from uwfq.api.sharedspark import SharedSpark
 from uwfq.api.userjob import UserJob
+from uwfq.api.usersession import UserSession
 
-Resource = UserJob | SharedSpark | ScheduledUserJob
+Resource = UserJob | SharedSpark | ScheduledUserJob | UserSession
 Warn = Callable[[str], None]
 
 MODELS: dict[str, type[Resource]] = {
-    model.__name__: model for model in (UserJob, SharedSpark, ScheduledUserJob)
+    model.__name__: model for model in (UserJob, SharedSpark, ScheduledUserJob, UserSession)
 }
 _WRITTEN_METADATA = ("name", "namespace", "labels", "annotations")
 _OTHER_METADATA = (
@@ -66,7 +67,7 @@ def _is_meant_for_us(document: dict[str, Any]) -> bool:
     if kind is not None:
         return str(kind).lower() in map(str.lower, MODELS)
     spec = fields.get("spec")
-    return not group and isinstance(spec, dict) and bool({"sql", "python"} & spec.keys())
+    return not group and isinstance(spec, dict) and bool({"sql", "python", "jar"} & spec.keys())
 
 
 class _Document:

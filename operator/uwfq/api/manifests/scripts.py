@@ -1,4 +1,4 @@
-"""A .sql or .py file as a job."""
+"""A .sql, .py or .jar file as a job."""
 
 import contextlib
 import hashlib
@@ -14,7 +14,7 @@ from uwfq.api.errors import InputError
 from uwfq.api.manifests.problems import dotted, first_problem
 from uwfq.api.userjob import UserJob
 
-LANGUAGES = {".sql": "sql", ".py": "python"}
+LANGUAGES = {".sql": "sql", ".py": "python", ".jar": "jar"}
 
 _CODING = re.compile(rb"(?:[ \t]*(?:#.*)?\r?\n)??[ \t]*#.*?coding[:=][ \t]*([-\w.]+)")
 
@@ -37,6 +37,7 @@ def script_job(
     path: str,
     *,
     language: str | None = None,
+    main_class: str | None = None,
     metadata: dict[str, Any] | None = None,
     spec: dict[str, Any] | None = None,
 ) -> UserJob:
@@ -45,7 +46,12 @@ def script_job(
     language = language or LANGUAGES.get(Path(path).suffix.lower())
     if language is None:
         raise InputError(f"{source}: not a .sql or .py file; say which it is with --language")
-    if not (code := read_script(path)).strip():
+    code: str | dict[str, Any]
+    if language == "jar":
+        code = {"uri": _jar_uri(path)} | ({"mainClass": main_class} if main_class else {})
+    elif main_class:
+        raise InputError(f"{source}: --class is for a jar")
+    elif not (code := read_script(path)).strip():
         raise InputError(f"{source}: the file is empty")
     body = {
         "metadata": {"name": job_name(path)} | (metadata or {}),
@@ -56,6 +62,18 @@ def script_job(
     except ValidationError as error:
         location, cause = first_problem(error, UserJob)
         raise InputError(f"{source}: {dotted(location)}: {cause}") from error
+
+
+def is_uri(path: str) -> bool:
+    return re.match(r"[A-Za-z][-+.\w]+:/", path) is not None
+
+
+def _jar_uri(path: str) -> str:
+    if is_uri(path):
+        return path
+    if not Path(path).is_file():
+        raise InputError(f"{text.source_name(path)}: no such file")
+    return Path(path).resolve().as_uri()
 
 
 def job_name(path: str) -> str:

@@ -8,7 +8,6 @@ from pydantic import ValidationError
 from uwfq.api.errors import InputError
 from uwfq.api.manifests import Manifest, read_manifests
 from uwfq.api.manifests.problems import first_problem
-from uwfq.api.schedule import ScheduledUserJob
 from uwfq.api.sharedspark import Scheduling, SharedSpark, SharedSparkSpec
 from uwfq.api.userjob import UserJob
 from uwfq.cli.terminal import warn
@@ -47,8 +46,8 @@ def read_workload(
     except ValidationError as error:
         raise InputError(f"--task-seconds: {first_problem(error, Scheduling)[1]}") from error
     for manifest in manifests:
-        if isinstance(manifest.resource, ScheduledUserJob):
-            warnings.append(f"{manifest.source}: skipped, as a ScheduledUserJob needs a cluster")
+        if not isinstance(resource := manifest.resource, UserJob | SharedSpark):
+            warnings.append(f"{manifest.source}: skipped, as a {resource.kind} needs a cluster")
     for message in warnings:
         warn(message)
     return Workload(jobs, scheduling, spec.spark_conf | (conf or {}))

@@ -1,10 +1,11 @@
 """Finding SharedSparks with a submitter's few rights."""
 
+import contextlib
 import re
 
 from uwfq.api.base import DNS_LABEL, DNS_SUBDOMAIN
 from uwfq.api.errors import InputError
-from uwfq.api.kinds import SHARED_SPARK
+from uwfq.api.kinds import SHARED_SPARK, USER_SESSION
 from uwfq.api.sharedspark import SharedSparkStatus
 from uwfq.cli.plugin.cluster import Cluster
 from uwfq.kube.client import KubeError, Object
@@ -35,7 +36,7 @@ async def everywhere(cluster: Cluster) -> list[Object]:
 
 
 async def in_use(cluster: Cluster) -> list[Object]:
-    """Those that this namespace's jobs use; else its own; else those where the chart puts them."""
+    """Those that this namespace's work uses; else its own; else those where the chart puts them."""
     refusals: list[KubeError] = []
     found: list[Object] = []
     names = set()
@@ -44,6 +45,11 @@ async def in_use(cluster: Cluster) -> list[Object]:
             names.add((job.get("status") or {}).get("sharedSpark"))
     except KubeError as error:
         _pass_over(error)
+    with contextlib.suppress(KubeError):  # an older installation has no sessions
+        async for each in (await cluster.kube()).items(
+            USER_SESSION.path(await cluster.namespace())
+        ):
+            names.add(each["status"].get("sharedSpark"))
     for name in sorted(filter(None, names)):
         try:
             found += filter(None, [await named(cluster, name)])

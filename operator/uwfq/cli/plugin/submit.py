@@ -50,6 +50,8 @@ class _Submit(click.Command):
     multiple=True,
     help="A module or text file for the script. May be repeated.",
 )
+@click.option("--class", "main_class", help="A jar's main class. Default: from its manifest.")
+@click.option("--jars", metavar="URI", multiple=True, help="One more jar. May be repeated.")
 @click.option(
     "--depends-on",
     metavar="JOB",
@@ -76,7 +78,9 @@ class _Submit(click.Command):
 )
 @click.option("--shared-spark", metavar="[NAMESPACE/]NAME", help="Where the job runs.")
 @click.option(
-    "--language", type=click.Choice(["sql", "python"]), help="For a FILE of another name, or -."
+    "--language",
+    type=click.Choice(["sql", "python", "jar"]),
+    help="For a FILE of another name, or -.",
 )
 @click.option("--wait", is_flag=True, help="Wait for the job, then print its log and result.")
 @flags.timeout
@@ -97,17 +101,19 @@ async def submit(
     name: str | None,
     labels: dict[str, str],
     language: str | None,
+    main_class: str | None,
     wait: bool,
     timeout: float | None,
     dry_run: str,
     output: str | None,
     **spec: Any,
 ) -> int:
-    """Submit a .sql or .py file as a job.
+    """Submit a .sql or .py file, or the URI of a .jar, as a job.
 
-    Arguments after -- become the script's sys.argv.
+    Arguments after -- go to the script or the jar.
     """
     from uwfq.api.manifests import script_job
+    from uwfq.api.manifests.scripts import is_uri
     from uwfq.cli.plugin import output as out
     from uwfq.cli.plugin.cluster import reference
 
@@ -115,8 +121,16 @@ async def submit(
         raise InputError(
             f"{file}: submit takes a .sql or .py file; use kubectl apply for manifests"
         )
+    is_jar = language == "jar" if language else file.lower().endswith(".jar")
+    for jar in (file, *spec["jars"]) if is_jar else ():
+        if not is_uri(jar):
+            raise InputError(
+                f"{jar}: the driver cannot read this machine's files: upload it and give its URI"
+            )
     metadata = {"name": name, "namespace": cluster.given_namespace, "labels": labels}
-    job = script_job(file, language=language, metadata=_given(metadata), spec=_spec(spec))
+    job = script_job(
+        file, language=language, main_class=main_class, metadata=_given(metadata), spec=_spec(spec)
+    )
     status, wait = 0, wait and dry_run == "none"
     if dry_run != "client":
         job = await _create(cluster, job, may_rename=name is None, pretend=dry_run == "server")

@@ -27,8 +27,9 @@ _HEADER = ("USER", "WEIGHT", "RUNNING", "QUEUED", "CORES", "SHARE", "FAIR SHARE"
 async def top(cluster: Cluster, name: str | None, output: str, all_namespaces: bool) -> None:
     """Show each user's share of the cores.
 
-    Without a name, for the SharedSparks that the namespace's jobs use. SHARE is the user's part of
-    the last minute's core time, and BEHIND is in slot seconds; negative means ahead.
+    Without a name, for the SharedSparks that the namespace's jobs and sessions use. Sessions'
+    queries count as jobs. SHARE is the user's part of the last minute's core time, and BEHIND is in
+    slot seconds; negative means ahead.
     """
     from uwfq.cli.plugin import sparks
 
