@@ -24,8 +24,17 @@ def spark_driver(tmp_path_factory):
     """A ready driver on local[4]. Use the time in microseconds as your term, and clean up."""
     log = tmp_path_factory.mktemp("spark") / "driver.log"
     master = f"local[{CORES}]"
-    with EmbeddedDriver(master, QUICK_JVM, python_memory="512Mi", log_path=log) as driver:
+    options = {"python_memory": "512Mi", "log_path": log, "connect_port": 0}
+    with EmbeddedDriver(master, QUICK_JVM, **options) as driver:
         yield driver
+
+
+@pytest.fixture(scope="session")
+def connect_driver(spark_driver):
+    """The same driver, for its gateway on `connect_port`."""
+    if pyspark.__version__ < "4":
+        pytest.skip("Spark Connect is offered from Spark 4.0 on")
+    return spark_driver
 
 
 def local_cluster(folder, monkeypatch, cores, mebibytes=1024):

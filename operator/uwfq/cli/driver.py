@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from uwfq.api.errors import InputError
+from uwfq.driver.connect.tls import read_identity
 from uwfq.driver.settings import LOOPBACK, TOKEN_VARIABLE, Settings, parse_conf, parse_memory
 
 
@@ -40,6 +41,19 @@ from uwfq.driver.settings import LOOPBACK, TOKEN_VARIABLE, Settings, parse_conf,
     show_default=True,
     help="Rounds of small jobs to run before reporting ready.",
 )
+@click.option(
+    "--connect-port",
+    type=click.IntRange(0, 65535),
+    help="The port on which to serve Spark Connect to UserSessions.  [default: none]",
+)
+@click.option(
+    "--connect-tls-cert",
+    type=click.Path(path_type=Path),
+    help="A PEM file with the certificates for that port. A renewed one is taken up.",
+)
+@click.option(
+    "--connect-tls-key", type=click.Path(path_type=Path), help="A PEM file with their key."
+)
 @click.option("--parent-fd", type=int, hidden=True)
 def driver(
     master: str | None,
@@ -50,6 +64,9 @@ def driver(
     python_memory: str,
     warm_up_rounds: int,
     parent_fd: int | None,
+    connect_port: int | None = None,
+    connect_tls_cert: Path | None = None,
+    connect_tls_key: Path | None = None,
 ) -> None:
     """Run a shared Spark application that takes jobs from the operator."""
     spark_conf = parse_conf(conf)
@@ -61,6 +78,8 @@ def driver(
         conf=spark_conf,
         python_memory=parse_memory(python_memory),
         warm_up_rounds=warm_up_rounds,
+        connect_port=connect_port,
+        connect_tls=_tls_files(connect_port, connect_tls_cert, connect_tls_key),
     )
 
     import asyncio
@@ -86,6 +105,17 @@ def driver(
     # An ordinary exit would wait for every thread, also one that is stuck in a call to the JVM.
     sys.stderr.flush()
     os._exit(status)
+
+
+def _tls_files(port: int | None, chain: Path | None, key: Path | None) -> tuple[Path, Path] | None:
+    if chain is None and key is None:
+        return None
+    if chain is None or key is None or port is None:
+        raise InputError(
+            "TLS needs all of --connect-port, --connect-tls-cert and --connect-tls-key"
+        )
+    read_identity(chain, key)
+    return chain, key
 
 
 def _token(file: Path | None) -> str:

@@ -42,7 +42,11 @@ class EmbeddedDriver:
         warm_up_rounds: int = 1,
         log_path: Path | None = None,
         start_seconds: float = 300,
+        connect_port: int | None = None,
+        connect_tls: tuple[Path, Path] | None = None,
     ) -> None:
+        self.connect_port = connect_port
+        """The gateway's port: 0 picks one, and None has none. Once started, where it listens."""
         self.token = token or secrets.token_urlsafe(32)
         self.port = port
         self.pid = 0
@@ -59,6 +63,9 @@ class EmbeddedDriver:
         ]
         if python_memory:
             self._options.append(f"--python-memory={python_memory}")
+        if connect_tls:
+            self._options.append(f"--connect-tls-cert={connect_tls[0]}")
+            self._options.append(f"--connect-tls-key={connect_tls[1]}")
         self._process: subprocess.Popen[bytes] | None = None
         self._link: socket.socket | None = None
 
@@ -75,6 +82,8 @@ class EmbeddedDriver:
         self._link, theirs = socket.socketpair()
         # -P: a file in the working directory must not stand in for a module of ours.
         command = [sys.executable, "-P", "-m", "uwfq", "driver", *self._options]
+        if self.connect_port is not None:
+            command.append(f"--connect-port={self.connect_port}")
         log = os.open(self.log_path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600)
         with theirs, open(log, "ab") as output:
             self._process = subprocess.Popen(
@@ -140,7 +149,8 @@ class EmbeddedDriver:
             connection.request("GET", "/readyz")
             response = connection.getresponse()
             if response.status == 200:
-                self.ui_url = json.load(response)["sparkUi"]
+                answer = json.load(response)
+                self.ui_url, self.connect_port = answer["sparkUi"], answer["connectPort"]
             return response.status == 200
         except (OSError, http.client.HTTPException):
             return False

@@ -2,13 +2,15 @@
 
 import threading
 import uuid
-from collections import OrderedDict
+from collections import OrderedDict, deque
 from collections.abc import Callable
 
 from uwfq.api.protocol import AttemptState, Changes
 
 REMEMBERED_IDS = 50_000
 """How many forgotten attempts are still known not to be started again."""
+KEPT_QUERIES = 2_000
+"""Sessions are served while no operator listens, and their outcomes must not pile up."""
 
 
 class Ledger:
@@ -20,12 +22,15 @@ class Ledger:
         self.cores = 0
         self.stopping = False
         self.loss = ""
+        self.connect_port: int | None = None
+        self.connect_problem = ""
         self._spark_version = spark_version
         self._on_change = on_change
         self._lock = threading.Lock()
         # In order of last change, so that reading the newest does not walk them all.
         self._states: dict[str, tuple[int, AttemptState]] = {}
         self._forgotten: OrderedDict[str, None] = OrderedDict()
+        self._ended_queries: deque[str] = deque()
 
     def add(self, state: AttemptState) -> bool:
         """Enters an attempt, unless its id has been seen before."""
@@ -47,6 +52,10 @@ class Ledger:
                 if any(getattr(state, name) != value for name, value in fields.items()):
                     del self._states[attempt_id]
                     self._put(state.model_copy(update=fields))
+                    if state.query and fields.get("outcome"):
+                        self._ended_queries.append(attempt_id)
+                        if len(self._ended_queries) > KEPT_QUERIES:
+                            self._states.pop(self._ended_queries.popleft(), None)
             changed = self.version != before
         if changed:
             self._on_change()
@@ -93,6 +102,8 @@ class Ledger:
                 spark_version=self._spark_version,
                 stopping=self.stopping,
                 loss=self.loss,
+                connect_port=self.connect_port,
+                connect_problem=self.connect_problem,
                 attempts=attempts[::-1],
             )
 

@@ -48,6 +48,7 @@ class Meter:
         self._accounts: dict[str, Account] = {}
         self._attempt_ids: dict[Account, str] = {}
         self._stopped: set[str] = set()
+        self._awaited: dict[str, Callable[[], None]] = {}
         self._touched: set[Account] = set()
         self._wake = threading.Event()
         self._backend = self._context.schedulerBackend()
@@ -59,8 +60,11 @@ class Meter:
         self._count_cores()
         threading.Thread(target=self._publish_forever, name="meter", daemon=True).start()
 
-    def open(self, tag: str, attempt_id: str) -> Account:
+    def open(self, tag: str, attempt_id: str, on_work: Callable[[], None] | None = None) -> Account:
+        """`on_work` is called at the first stage, before any figure of that is published."""
         with self._changed:
+            if on_work:
+                self._awaited[tag] = on_work
             account = self._accounts[tag] = Account()
             self._attempt_ids[account] = attempt_id
         return account
@@ -104,6 +108,7 @@ class Meter:
             account = self._accounts.pop(tag)
             del self._attempt_ids[account]
             self._stopped.discard(tag)
+            self._awaited.pop(tag, None)
             self._usage.drop(account)
 
     def _handle(self, kind: str, event: Event) -> None:
@@ -123,6 +128,8 @@ class Meter:
     def _submit(self, event: Event) -> None:
         properties = event["properties"] or {}
         tag = properties.get(ACCOUNT_PROPERTY, "")
+        if on_work := self._awaited.pop(tag, None):
+            on_work()
         with self._changed:
             if account := self._accounts.get(tag):
                 self._usage.submit(account, event["stageInfo"], time.time())

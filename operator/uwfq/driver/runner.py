@@ -11,9 +11,10 @@ from pathlib import Path
 
 from py4j.protocol import Py4JError, Py4JJavaError
 
-from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome
+from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome, QueryOrigin
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
+from uwfq.driver.connect.gateway import Gateway
 from uwfq.driver.internals.heap import guard_heap
 from uwfq.driver.internals.leftovers import Leftovers
 from uwfq.driver.job import Job, JobFailed
@@ -49,6 +50,8 @@ class Run:
     attempt: Attempt
     job: Job
     account: Account
+    of_session: bool = False
+    """What it leaves cached belongs to a client's session, which goes on."""
     stopped_as: Fields | None = None
     overdue: threading.Timer | None = None
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -71,6 +74,7 @@ class Runner:
         self._ledger = ledger
         self._runs: dict[str, Run] = {}
         self._order: list[str] = []
+        self._ranking = threading.Lock()
         self._threads = ThreadPoolExecutor(_THREADS, "attempt")
         try:
             guard_heap(application.jvm, application.context)
@@ -83,6 +87,7 @@ class Runner:
         except (Py4JError, LookupError) as error:
             raise application.unsupported(error) from None
         self._conf = JobConf(application.context.conf())
+        self.gateway = Gateway(application, self._seats, self._conf, ledger, self, self._threads)
         self._python = Spares(
             lambda: PythonJob(application, self._seats, self._conf, spawner, self._threads),
             self._threads,
@@ -93,8 +98,9 @@ class Runner:
             now = time.time()
             unseen = AttemptState(id=attempt_id, started=now, finished=now)
             self._ledger.add(unseen.model_copy(update=_CANCELLED))
-            if run := self._runs.get(attempt_id):
-                self._stop(run, _CANCELLED)
+            self.cancel(attempt_id)
+        if commands.access is not None:
+            self.gateway.allow(commands.access)
         for attempt_id in commands.forget:
             self._ledger.forget(attempt_id)
         admitted = [run for attempt in commands.start if (run := self._admit(attempt))]
@@ -102,12 +108,30 @@ class Runner:
             self._order = commands.order
         try:
             if admitted or commands.order is not None:
-                runs = self._runs.copy()
-                ids = dict.fromkeys([*self._order, *runs])
-                self._seats.pools.rank([runs[i].job.seat.pool for i in ids if i in runs])
+                self._rank()
         finally:
             for run in admitted:
                 self._threads.submit(self._execute, run)
+
+    def adopt(self, attempt: Attempt, job: Job, origin: Callable[[], QueryOrigin]) -> None:
+        """Runs a session's call on this thread. The ledger hears of it only if it has tasks."""
+
+        def enter() -> None:
+            state = AttemptState(id=attempt.id, started=started, query=origin())
+            # Not one that was given up as overdue, which would never get an outcome.
+            if attempt.id in self._runs:
+                self._ledger.add(state)
+
+        started = time.time()
+        self._seats.pools.open(job.seat.pool, attempt)
+        account = self._meter.open(job.seat.tag, attempt.id, enter)
+        run = self._runs[attempt.id] = Run(attempt, job, account, of_session=True)
+        self._rank()
+        self._execute(run)
+
+    def cancel(self, attempt_id: str) -> None:
+        if run := self._runs.get(attempt_id):
+            self._stop(run, _CANCELLED)
 
     def shut_down(self, timeout: float) -> None:
         """Ends every attempt as DriverLost, unless it succeeds first."""
@@ -141,6 +165,12 @@ class Runner:
             return None
         run = self._runs[attempt.id] = Run(attempt, job, self._meter.open(job.seat.tag, attempt.id))
         return run
+
+    def _rank(self) -> None:
+        with self._ranking:
+            runs = self._runs.copy()
+            ids = dict.fromkeys([*self._order, *runs])
+            self._seats.pools.rank([runs[i].job.seat.pool for i in ids if i in runs])
 
     def _hold_behind(self, attempt_ids: set[str]) -> None:
         runs = self._runs.copy()
@@ -201,16 +231,20 @@ class Runner:
         finally:
             self._meter.close(tag)
             self._seats.planner.close(tag)
-        if seat.family:
-            seat.family.clear()
+        if not run.of_session:
+            self._drop_caches(run)
         self._leftovers.clear(tag)
+        if quiet:
+            self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
+
+    def _drop_caches(self, run: Run) -> None:
+        if family := run.job.seat.family:
+            family.clear()
         context = self._application.context
         for rdd in run.account.persisted_rdds:
             # Not those of cached queries, just dropped: two removals of one block get in a tangle.
             if context.persistentRdds().contains(rdd):
                 context.unpersistRDD(rdd, False)
-        if quiet:
-            self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
 
     def _report(self, run: Run, ending: Fields) -> None:
         if self._runs.get(run.attempt.id) is not run:
@@ -225,7 +259,7 @@ class Runner:
         if not self._application.alive():
             return self._lost()
         if isinstance(error, JobFailed):
-            return _failure(_with_advice(error))
+            return _CANCELLED if error.reason is Reason.CANCELLED else _failure(_with_advice(error))
         log.error("could not run %s", attempt.name, exc_info=error)
         cause = java_message(error) if isinstance(error, Py4JJavaError) else repr(error)
         return _failure(JobFailed(Reason.DRIVER_ERROR, f"The driver could not run it: {cause}"))

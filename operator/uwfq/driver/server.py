@@ -71,7 +71,8 @@ class Server:
             raise web.HTTPServiceUnavailable(text="the driver is draining\n")
         if self.backend is None or self.closing:
             raise self._unavailable()
-        return web.json_response({"sparkUi": self.backend.ui_url})
+        port = self.backend.ledger.connect_port
+        return web.json_response({"sparkUi": self.backend.ui_url, "connectPort": port})
 
     async def _commands(self, request: web.Request) -> web.Response:
         backend = self._admit(request)

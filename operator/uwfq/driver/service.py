@@ -117,6 +117,8 @@ class Service:
         spark = self._application = Application(self._settings, spawner.scratch)
         ledger = Ledger(spark.version, on_loop(self._server.wake))
         runner = self._runner = Runner(spark, ledger, spawner, spawner.scratch, on_loop(self._lose))
+        if self._settings.connect_port is not None:
+            runner.gateway.open(self._settings)
         warm_up(runner, ledger, self._settings.warm_up_rounds)
         log.info(
             "ready after %.1f s: Spark %s, %d cores, UI at %s",

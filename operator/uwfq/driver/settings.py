@@ -25,6 +25,9 @@ class Settings:
     conf: dict[str, str]
     python_memory: int
     warm_up_rounds: int
+    connect_port: int | None = None
+    connect_tls: tuple[Path, Path] | None = None
+    """The files of the gateway's certificate and key."""
 
     @property
     def local(self) -> bool:

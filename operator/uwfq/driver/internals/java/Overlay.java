@@ -20,18 +20,22 @@ import scala.Option;
  */
 class Overlay implements ConfigProvider {
     static final String EXECUTION = "spark.sql.execution.id";
+    /** With an account's tag, stands for the one query that a session's call returns. */
+    static final String CALL = "call ";
 
     private static final Set KEYS = new HashSet(Arrays.asList((Object[]) Hints.KEYS));
     private static final int REMEMBERED = 256;
 
     private final SparkContext context;
     private final ConfigProvider session;
+    private final String accountProperty;
     /** Null for an execution that must have none. */
     private final Map byExecution = new LinkedHashMap();
 
-    private Overlay(SparkContext context, ConfigProvider session) {
+    private Overlay(SparkContext context, ConfigProvider session, String accountProperty) {
         this.context = context;
         this.session = session;
+        this.accountProperty = accountProperty;
     }
 
     static Field provider() throws Exception {
@@ -40,11 +44,11 @@ class Overlay implements ConfigProvider {
         return field;
     }
 
-    static synchronized Overlay over(SQLConf conf, SparkContext context, Field provider)
-        throws Exception {
+    static synchronized Overlay over(SQLConf conf, SparkContext context, Field provider,
+        String accountProperty) throws Exception {
         ConfigProvider present = (ConfigProvider) provider.get(conf.reader());
         if (!(present instanceof Overlay)) {
-            present = new Overlay(context, present);
+            present = new Overlay(context, present, accountProperty);
             provider.set(conf.reader(), present);
         }
         return (Overlay) present;
@@ -66,7 +70,11 @@ class Overlay implements ConfigProvider {
     }
 
     private synchronized Object hint(String key) {
-        Map settings = (Map) byExecution.get(context.getLocalProperty(EXECUTION));
+        String execution = context.getLocalProperty(EXECUTION);
+        if (!byExecution.containsKey(execution)) {
+            execution = CALL + context.getLocalProperty(accountProperty);
+        }
+        Map settings = (Map) byExecution.get(execution);
         return settings == null ? null : settings.get(key);
     }
 }

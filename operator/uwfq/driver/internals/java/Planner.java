@@ -24,6 +24,7 @@ import scala.collection.immutable.Nil$;
 public class Planner extends Rule {
     /** The methods of a Dataset that do nothing with its rows but return them. */
     private static final String[] ACTIONS = {"collect", "count", "head"};
+    private static final String CONNECT_ACTION = "processAsArrowBatches";
 
     private final SparkContext context;
     private final String accountProperty;
@@ -85,6 +86,9 @@ public class Planner extends Rule {
             return;
         }
         String execution = context.getLocalProperty(Overlay.EXECUTION);
+        if (execution == null && isForClient()) {
+            execution = Overlay.CALL + tag;
+        }
         if (execution == null || found.objection == null && !discarded && !returnsRows()) {
             found.object("its partitions are handed on, as to an RDD or a checkpoint");
         }
@@ -93,16 +97,27 @@ public class Planner extends Rule {
             + found.fileBytes + " " + (refused ? found.objection : ""));
         if (execution != null && hints.any()) {
             SQLConf conf = SQLConf.get();
-            Overlay.over(conf, context, provider).set(execution, refused ? null
+            Overlay.over(conf, context, provider, accountProperty).set(execution, refused ? null
                 : hints.settings(found, conf, context.conf(), context.defaultParallelism()));
         }
+    }
+
+    /** Spark Connect plans a query for its client before it gives it an execution id. */
+    private static boolean isForClient() {
+        for (StackTraceElement frame : new Throwable().getStackTrace()) {
+            if (frame.getMethodName().equals(CONNECT_ACTION)) {
+                return true;
+            }
+        }
+        return false;
     }
 
     /** Whether this thread plans for a SQL job or one of the ACTIONS. A plan does not say. */
     private static boolean returnsRows() {
         StackTraceElement[] frames = new Throwable().getStackTrace();
         for (int index = 0; index + 1 < frames.length; index++) {
-            if (frames[index].getClassName().equals("uwfq.FirstRows")) {
+            if (frames[index].getClassName().equals("uwfq.FirstRows")
+                    || frames[index].getMethodName().equals(CONNECT_ACTION)) {
                 return true;
             }
             if (frames[index].getMethodName().equals("withAction")) {

@@ -1,0 +1,69 @@
+"""Grants and Spark Connect clients for tests, with the test in the dispatcher's place."""
+
+import hashlib
+import secrets
+from contextlib import suppress
+
+from tests.driver.client import Client
+from tests.rig.waiting import wait_for
+from uwfq.api.protocol import Access, Grant
+
+
+class Gate:
+    def __init__(self, driver):
+        self.client = Client(driver)
+        self.port = driver.connect_port
+        self.grants = {}
+        self.sessions = []
+
+    def grant(self, user="ann", **fields):
+        """A new token, in force on return."""
+        token = secrets.token_hex(16)
+        digest = hashlib.sha256(token.encode()).hexdigest()
+        self.grants[token] = Grant(
+            id=digest[:12], name=f"tests/{user}", user=user, token_hash=f"sha256:{digest}", **fields
+        )
+        self.allow()
+        return token
+
+    def revoke(self, token):
+        del self.grants[token]
+        self.allow()
+
+    def allow(self, **fields):
+        self.client.send(access=Access(grants=list(self.grants.values()), **fields))
+
+    def url(self, token, options=""):
+        return f"sc://localhost:{self.port}/;token={token}{options}"
+
+    def connect(self, token, options=""):
+        from pyspark.sql.connect.session import SparkSession
+
+        self.sessions.append(SparkSession(self.url(token, options)))
+        return self.sessions[-1]
+
+    def queries(self, token=None):
+        """The states of the queries that the driver has reported, oldest first."""
+        self.client.poll()
+        grant = token and hashlib.sha256(token.encode()).hexdigest()[:12]
+        states = [s for s in self.client.states.values() if s.query]
+        return sorted(
+            (s for s in states if grant in (None, s.query.grant)), key=lambda s: s.started
+        )
+
+    def await_query(self, token, condition):
+        def found():
+            return next(filter(condition, self.queries(token)), None)
+
+        return wait_for(found, lambda: self.queries(token))
+
+    def close(self):
+        self.client.lead()
+        for session in self.sessions:
+            with suppress(Exception):
+                session.client.set_retry_policies([])
+                session.stop()
+        self.grants = {}
+        self.allow()
+        self.client.started += [state.id for state in self.queries()]
+        self.client.clean_up()
