@@ -43,6 +43,15 @@ class Attach:
 
 
 @dataclass(frozen=True)
+class Launch:
+    """Driver to job process, in place of `Attach`: become this program."""
+
+    command: list[str]
+    environment: dict[str, str]
+    """Beyond the driver's own."""
+
+
+@dataclass(frozen=True)
 class Script:
     """Driver to job process."""
 

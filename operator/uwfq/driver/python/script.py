@@ -16,7 +16,7 @@ from py4j.protocol import Py4JJavaError
 
 from uwfq.driver.jvm import java_message, without_stack
 from uwfq.driver.python.attachment import Attachment
-from uwfq.driver.python.messages import Raised, Script
+from uwfq.driver.python.messages import Launch, Raised, Script
 from uwfq.driver.python.script_conf import SettingRefused
 
 SCRIPT_NAME = "__main__.py"
@@ -42,7 +42,9 @@ def main(driver: Connection, memory: int) -> None:
                 driver.send(message)
 
     try:
-        attachment = Attachment(driver.recv(), memory, send)
+        if isinstance(first := driver.recv(), Launch):
+            os.execve(first.command[0], first.command, os.environ | first.environment)
+        attachment = Attachment(first, memory, send)
         driver.send(None)
         script: Script = driver.recv()
     except (EOFError, ConnectionError):

@@ -1,0 +1,102 @@
+"""The driver's side of a jar job. Its JVM is kept, limited and stopped as a script's process is."""
+
+import json
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+from uwfq.api.protocol import Attempt
+from uwfq.api.reasons import Reason
+from uwfq.driver.application import Application
+from uwfq.driver.connect.gateway import Gateway, Loan
+from uwfq.driver.jar.fetch import fetch, manifest_main_class
+from uwfq.driver.jar.launch import NOTE, launch
+from uwfq.driver.job import JobFailed, LogSink
+from uwfq.driver.job_conf import JobConf
+from uwfq.driver.jvm import without_stack
+from uwfq.driver.python.messages import Report
+from uwfq.driver.python.output import Output
+from uwfq.driver.python.process import JobProcess
+from uwfq.driver.python.spawner import Spawner
+from uwfq.driver.seats import Seats
+
+_SUBJECT = "jar's JVM"
+_NEEDS_CONTEXT = (
+    "The jar needs SparkContext or RDDs, which a jar job does not have: use SparkSession and "
+    "Datasets, write it as a Python job, or give it an application of its own with spark-submit."
+)
+
+
+class JarJob:
+    """See `Job`."""
+
+    def __init__(
+        self,
+        application: Application,
+        seats: Seats,
+        conf: JobConf,
+        spawner: Spawner,
+        gateway: Gateway,
+    ) -> None:
+        self.seat = seats.take()
+        self._jvm = application.jvm
+        self._seats = seats
+        self._conf = conf
+        self._gateway = gateway
+        self._memory = spawner.memory
+        self._directory = spawner.scratch / self.seat.tag
+        self._process = JobProcess(spawner)
+        self._loan: Loan | None = None
+
+    def run(self, attempt: Attempt, cores: int, log: LogSink) -> None:
+        output = Output(log)
+        try:
+            jars = self._fetch(attempt, output)
+            main_class = attempt.main_class or manifest_main_class(self._jvm, jars[0])
+            self._process.await_room(attempt.user, output)
+            self._loan = self._gateway.lend(self.seat, attempt, jars)
+            command = launch(self._jvm, attempt, jars, main_class, self._loan.url, self._memory)
+            with self._process.spawn(), suppress(OSError):  # it is gone, which the keeper reports
+                self._process.begin(command)
+            report = self._process.follow(output)
+        except BaseException:
+            self.stop()
+            raise
+        if failure := self._failure(report):
+            raise failure
+
+    def stop(self) -> None:
+        self._process.stop()
+
+    def close(self) -> None:
+        self._process.close()
+        if self._loan:
+            self._loan.close()
+        shutil.rmtree(self._directory, ignore_errors=True)
+
+    def _fetch(self, attempt: Attempt, output: Output) -> list[Path]:
+        """Also tries the job's settings, before a JVM is started for nothing."""
+        self._directory.mkdir()
+        session = self._seats.enter(self.seat)
+        try:
+            output.say(f"uwfq: {line}" for line in self._conf.apply(session.conf(), attempt))
+            jars = []
+            for number, uri in enumerate([attempt.jar or "", *attempt.jars]):
+                self._process.check_not_stopped()
+                jars.append(fetch(self._jvm, session, uri, self._directory, number))
+            return jars
+        finally:
+            self._seats.sessions.deactivate()
+
+    def _failure(self, report: Report) -> JobFailed | None:
+        failure = self._process.failure(report, _SUBJECT, Reason.JAR_ERROR)
+        if not failure or failure.reason is not Reason.JAR_ERROR:
+            return failure
+        try:
+            note = json.loads((self._directory / NOTE).read_bytes())
+        except (OSError, ValueError):
+            return failure
+        if note.get("outOfMemory"):
+            return self._process.over_limit(_SUBJECT)
+        message = _NEEDS_CONTEXT if note.get("needsContext") else without_stack(note["message"])
+        return JobFailed(Reason.JAR_ERROR, message)
