@@ -17,6 +17,7 @@ from uwfq.cli.terminal import safe_line
 # import pyspark, kopf and kubernetes inside their commands, so that --help stays quick.
 COMMANDS = {
     "run": "run",
+    "serve": "serve",
     "validate": "validate",
     "submit": "plugin.submit",
     "queue": "plugin.queue",

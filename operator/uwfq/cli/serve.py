@@ -1,0 +1,53 @@
+"""`uwfq serve`."""
+
+import click
+
+from uwfq.api.protocol import CONNECT_PORT
+from uwfq.cli import options
+from uwfq.cli.run import POLICIES, run
+
+_AS_IN_RUN = ("master", "policy", "task_seconds", "conf")
+
+
+@click.command(params=[param for param in run.params if param.name in _AS_IN_RUN])
+@click.option(
+    "--user",
+    "users",
+    metavar="NAME",
+    multiple=True,
+    required=True,
+    help="Someone who gets a token and a share. May be repeated.",
+)
+@click.option(
+    "--weight",
+    "weights",
+    metavar="NAME=WEIGHT",
+    multiple=True,
+    callback=options.pairs,
+    help="A user's share relative to the others' 1. May be repeated.",
+)
+@click.option(
+    "--port",
+    type=click.IntRange(0, 65535),
+    default=CONNECT_PORT,
+    show_default=True,
+    help="The port on localhost; 0 picks a free one.",
+)
+def serve(
+    master: str,
+    policy: str | None,
+    task_seconds: float | None,
+    conf: dict[str, str],
+    users: tuple[str, ...],
+    weights: dict[str, str],
+    port: int,
+) -> None:
+    """Share Spark on this machine through Spark Connect, without a cluster.
+
+    Once Spark is ready, it prints one line for each user: the name, and the address for
+    SPARK_REMOTE with that user's token. The tokens last until it is stopped with Ctrl-C.
+    """
+    from uwfq.cli.local.serving import scheduling_for, serve_until_stopped
+
+    scheduling = scheduling_for(users, weights, POLICIES[policy] if policy else None, task_seconds)
+    raise SystemExit(serve_until_stopped(scheduling, master, conf, port))

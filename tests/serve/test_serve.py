@@ -1,0 +1,128 @@
+"""`uwfq serve`, with unmodified clients that follow the recipes of docs/notebooks.md."""
+
+import json
+import os
+import re
+import socket
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import psutil
+import pytest
+from click.testing import CliRunner
+
+from tests.rig.binaries import REPO, missing
+from tests.rig.environments import environment
+from tests.rig.serve import serving
+from tests.rig.spark import QUICK_JVM
+from uwfq.cli.main import cli
+
+OPTIONS = ["--master=local[2]", *(f"--conf={key}={value}" for key, value in QUICK_JVM.items())]
+TOTALS = ["north,249500", "south,250000"]
+DBT_PROJECT = {
+    "dbt_project.yml": "{name: shop, profile: shop, flags: {send_anonymous_usage_stats: false}}",
+    "seeds/sales.csv": "region,amount\nnorth,1\nnorth,2\nsouth,4\n",
+    "models/large.sql": "SELECT * FROM {{ ref('sales') }} WHERE amount > 1",
+    "models/totals.sql": """{{ config(materialized='table', file_format='parquet') }}
+        SELECT region, sum(amount) AS total FROM {{ ref('large') }} GROUP BY region""",
+    "models/schema.yml": "models: [{name: totals, columns: [{name: total, data_tests: [unique]}]}]",
+}
+
+
+@pytest.fixture(scope="module")
+def addresses(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("serve")
+    with serving(["ana", "bo"], *OPTIONS, "--weight=bo=2", cwd=folder) as (process, addresses):
+        children = psutil.Process(process.pid).children(recursive=True)
+        yield addresses
+    assert process.returncode == 0
+    assert not psutil.wait_procs(children, timeout=30)[1]
+
+
+@pytest.fixture(scope="module")
+def clients():
+    return environment("clients", Path(__file__).with_name("clients.txt").read_text())
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a command in a folder that has the page's recipes, each named by its first line."""
+    page = (REPO / "docs" / "notebooks.md").read_text()
+    for text, name in re.findall(r"```\w+\n((?:#|//) (\w+\.\w+)\n.*?)```", page, re.DOTALL):
+        (tmp_path / name).write_text(text)
+
+    def run(address, *command, status=0, **variables):
+        variables |= {"SPARK_REMOTE": address, "DO_NOT_TRACK": "1"}
+        done = subprocess.run(
+            command, cwd=tmp_path, env=os.environ | variables, capture_output=True, text=True
+        )
+        assert done.returncode == status, done.stdout[-3000:] + done.stderr[-3000:]
+        return done
+
+    return run
+
+
+def test_each_user_gets_an_address_that_runs_the_python_recipe(addresses, run):
+    assert list(addresses) == ["ana", "bo"] and len(set(addresses.values())) == 2
+    assert re.fullmatch(r"sc://localhost:\d+/;token=[\w-]{43}", addresses["ana"])
+    assert run(addresses["bo"], sys.executable, "notebook.py").stdout.split() == TOTALS
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ([], "Missing option '--user'"),
+        (["--user="], "--user: "),
+        (["--user=a\nb"], "--user: "),
+        (["--user=a", "--weight=b=1"], "--weight: b is no --user"),
+        (["--user=a", "--weight=a=much"], "--weight: 'much' is not a number"),
+        (["--user=a", "--weight=a=0"], "--weight: "),
+        (["--user=a", "--task-seconds=-1"], "--task-seconds: "),
+        (["--user=a"], "--port: cannot listen on"),
+    ],
+)
+def test_bad_options_are_refused_before_spark_starts(options, message):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        result = CliRunner().invoke(cli, ["serve", f"--port={taken.getsockname()[1]}", *options])
+    assert result.exit_code == 2 and result.stderr.startswith(f"error: {message}")
+
+
+@pytest.mark.compat
+def test_pyspark_client_needs_the_right_token(addresses, clients, run):
+    command = (clients / "python", "notebook.py")
+    assert run(addresses["ana"], *command).stdout.split() == TOTALS
+    assert "UNAUTHENTICATED" in run(addresses["ana"] + "x", *command, status=1).stderr
+
+
+@pytest.mark.compat
+@pytest.mark.timeout(600)
+def test_dbt_builds_a_project_that_another_user_can_read(addresses, clients, run, tmp_path):
+    for name, text in DBT_PROJECT.items():
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    run(addresses["ana"], clients / "dbt", "build")
+    results = json.loads((tmp_path / "target" / "run_results.json").read_text())["results"]
+    assert sorted(result["status"] for result in results) == ["pass"] + ["success"] * 3
+    read = """from pyspark.sql import SparkSession
+print(sorted(map(tuple, SparkSession.builder.getOrCreate().table('shop.totals').collect())))"""
+    printed = run(addresses["bo"], clients / "python", "-c", read).stdout
+    assert printed.strip() == "[('north', 2), ('south', 4)]"
+
+
+@pytest.mark.compat
+def test_sparks_jdbc_driver_runs_a_query(addresses, run):
+    if "jdk.compiler" not in subprocess.check_output(["java", "--list-modules"], text=True):
+        missing("the JDBC recipe needs a JDK")
+    home = str(Path(find_spec("pyspark").origin).parent)
+    assert run(addresses["ana"], "sh", "totals.sh", SPARK_HOME=home).stdout.split() == ["499500"]
+
+
+@pytest.mark.compat
+def test_it_fails_when_its_driver_dies(tmp_path):
+    with serving(["ana"], *OPTIONS, cwd=tmp_path) as (process, _):
+        (driver,) = psutil.Process(process.pid).children()
+        (jvm,) = [child for child in driver.children() if child.name() == "java"]
+        jvm.kill()
+        assert process.wait(90) == 1
