@@ -139,7 +139,8 @@ def _build(module, package, target):
         with subprocess.Popen(
             [*command, "-o", partial, package],
             cwd=module.path,
-            env=os.environ | {"CGO_ENABLED": "0"},
+            # The compiler is faster if it collects garbage less often.
+            env={"GOGC": "400"} | os.environ | {"CGO_ENABLED": "0"},
             stderr=subprocess.PIPE,
             text=True,
         ) as build:

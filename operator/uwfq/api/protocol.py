@@ -43,6 +43,10 @@ class Attempt(Record):
     user: str
     sql: str | None = None
     python: str | None = None
+    jar: str | None = None
+    """Its URI. An attempt has one of these three."""
+    main_class: str | None = None
+    jars: list[str] = Field(default_factory=list)
     parameters: dict[str, Scalar] = Field(default_factory=dict)
     args: list[str] = Field(default_factory=list)
     files: dict[str, str] = Field(default_factory=dict)

@@ -1,4 +1,4 @@
-"""What SQL and Python jobs have in common."""
+"""What all kinds of job have in common."""
 
 from collections.abc import Callable
 from typing import Protocol

@@ -17,6 +17,7 @@ from uwfq.driver.application import Application
 from uwfq.driver.connect.gateway import Gateway
 from uwfq.driver.internals.heap import guard_heap
 from uwfq.driver.internals.leftovers import Leftovers
+from uwfq.driver.jar.job import JarJob
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, java_message
@@ -72,6 +73,7 @@ class Runner:
     ) -> None:
         self._application = application
         self._ledger = ledger
+        self._spawner = spawner
         self._runs: dict[str, Run] = {}
         self._order: list[str] = []
         self._ranking = threading.Lock()
@@ -151,13 +153,7 @@ class Runner:
         try:
             if self._ledger.stopping:
                 raise JobFailed(Reason.QUEUED, "The driver was stopping, and did not begin it.")
-            if (attempt.sql is None) == (attempt.python is None):
-                raise JobFailed(Reason.INVALID_SPEC, "A job needs exactly one of sql and python.")
-            job: Job
-            if attempt.sql is None:
-                job = self._python.take()
-            else:
-                job = SqlJob(self._application, self._seats, self._conf)
+            job = self._job_for(attempt)
             self._seats.pools.open(job.seat.pool, attempt)
         except Exception as error:
             ending = self._explain(attempt, error)
@@ -165,6 +161,16 @@ class Runner:
             return None
         run = self._runs[attempt.id] = Run(attempt, job, self._meter.open(job.seat.tag, attempt.id))
         return run
+
+    def _job_for(self, attempt: Attempt) -> Job:
+        if [attempt.sql, attempt.python, attempt.jar].count(None) != 2:
+            why = "A job needs exactly one of sql and python, or else a jar."
+            raise JobFailed(Reason.INVALID_SPEC, why)
+        if attempt.python is not None:
+            return self._python.take()
+        if attempt.sql is not None:
+            return SqlJob(self._application, self._seats, self._conf)
+        return JarJob(self._application, self._seats, self._conf, self._spawner, self.gateway)
 
     def _rank(self) -> None:
         with self._ranking:

@@ -1,7 +1,6 @@
 """One `uwfq serve`: start Spark, hand out tokens, and order the queries until stopped."""
 
 import asyncio
-import hashlib
 import secrets
 import signal
 import socket
@@ -14,6 +13,7 @@ from uwfq.api.errors import InputError
 from uwfq.api.manifests.problems import first_problem
 from uwfq.api.protocol import Grant
 from uwfq.api.sharedspark import Scheduling
+from uwfq.api.usersession import token_hash
 from uwfq.cli.terminal import note
 from uwfq.dispatch.local import LocalQueue
 from uwfq.driver.embedded import EmbeddedDriver
@@ -46,8 +46,7 @@ def scheduling_for(
 def new_grant(name: str, user: str) -> tuple[Grant, str]:
     """A grant, and the token that opens it."""
     token = secrets.token_urlsafe(32)
-    digest = hashlib.sha256(token.encode()).hexdigest()
-    return Grant(id=name, name=f"local/{name}", user=user, token_hash=f"sha256:{digest}"), token
+    return Grant(id=name, name=f"local/{name}", user=user, token_hash=token_hash(token)), token
 
 
 def address(port: int, token: str) -> str:

@@ -35,7 +35,7 @@ _ADVICE: dict[str | None, str] = {
     Reason.SQL_ERROR: f"a change to spec.sql starts a new run; or, {_RERUN}",
     Reason.INVALID_SPEC: "mend the spec and apply it again",
     Reason.PYTHON_ERROR: "kubectl uwfq logs {name} has the traceback",
-    "JarError": "kubectl uwfq logs {name} has what it printed",
+    Reason.JAR_ERROR: "kubectl uwfq logs {name} has what it printed",
 }
 
 

@@ -1,6 +1,5 @@
 """The gateway's listeners, and the two ways in: a grant, or a seat that a job lends."""
 
-import hashlib
 import logging
 import secrets
 import threading
@@ -16,6 +15,7 @@ from py4j.protocol import Py4JJavaError
 from uwfq.api.errors import InputError
 from uwfq.api.protocol import Access, Attempt, Grant
 from uwfq.api.reasons import Reason
+from uwfq.api.usersession import token_hash
 from uwfq.driver.application import Application
 from uwfq.driver.connect.owners import Owner
 from uwfq.driver.connect.reception import Host, Reception
@@ -98,7 +98,7 @@ class Gateway:
             self._loopback_port = self._loopback_port or self._server.listen(LOOPBACK, 0, False)
         token = secrets.token_hex(32)
         grant = Grant(
-            token_hash=f"sha256:{hashlib.sha256(token.encode()).hexdigest()}",
+            token_hash=token_hash(token),
             **attempt.model_dump(include={"id", "name", "user", "spark_conf"}),
         )
         owner = Owner.of(grant, seat, jars)
