@@ -33,7 +33,7 @@ class ConnectPlans {
                     return;
                 }
                 if (one instanceof Message) {
-                    boolean node = depth > 0 && field.getContainingOneof() != null;
+                    boolean node = depth > 1 && field.getContainingOneof() != null;
                     outline.append(node ? name + " " : "");
                     walk((Message) one, depth + 1);
                 } else if (one instanceof String) {
