@@ -21,12 +21,21 @@ RUN set -eu; missing=""; \
 ARG PIP_INDEX_URL
 ARG PIP_FIND_LINKS
 ARG PIP_NO_INDEX
+ARG MAVEN_REPOSITORY
+
+# Or lakehouse: an earlier Spark with Delta, Iceberg, S3A and PostgreSQL's driver.
+ARG FLAVOUR=default
 
 ENV PATH=/opt/uwfq/bin:$PATH SPARK_HOME=/opt/spark HOME=/var/lib/uwfq LANG=C.UTF-8 PYTHONUNBUFFERED=1
 
 COPY requirements.txt /usr/src/uwfq/
+COPY image/lakehouse /usr/src/uwfq/image/lakehouse
 RUN python3 -m venv /opt/uwfq \
-    && pip install --no-cache-dir -r /usr/src/uwfq/requirements.txt \
+    && case "$FLAVOUR" in \
+        default) pip install --no-cache-dir -r /usr/src/uwfq/requirements.txt ;; \
+        lakehouse) PIP_NO_CACHE_DIR=1 python /usr/src/uwfq/image/lakehouse/install.py ;; \
+        *) echo "FLAVOUR must be default or lakehouse, not $FLAVOUR" >&2; false ;; \
+    esac \
     && ln -s /opt/uwfq/lib/python3*/site-packages/pyspark /opt/spark
 
 COPY . /usr/src/uwfq/

@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo test soak compat e2e bench verify generate pin
+.PHONY: install demo lakehouse test soak compat e2e bench verify generate pin
 
 install: .venv/.runtime
 
@@ -20,6 +20,16 @@ install: .venv/.runtime
 
 demo: install
 	$(BIN)/uwfq run examples/
+
+.venv-lakehouse/.installed: requirements.txt pyproject.toml $(wildcard image/lakehouse/*.*)
+	@echo "Installing into .venv-lakehouse; the first time this downloads about 1.3 GB."
+	@test -x .venv-lakehouse/bin/pip || $(PYTHON) -m venv .venv-lakehouse
+	@.venv-lakehouse/bin/python image/lakehouse/install.py
+	@.venv-lakehouse/bin/pip install --quiet --disable-pip-version-check --no-deps --editable .
+	@touch $@
+
+lakehouse: .venv-lakehouse/.installed
+	.venv-lakehouse/bin/uwfq run examples/lakehouse/
 
 test: .venv/.dev
 	$(BIN)/python -m tests.rig.binaries

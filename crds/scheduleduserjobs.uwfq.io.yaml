@@ -167,6 +167,15 @@ spec:
                         type: object
                         additionalProperties:
                           type: string
+                      pyFiles:
+                        description: 'More that they can import, by URI: .py, .zip and pure-Python .whl.
+                          Private to the job.'
+                        items:
+                          maxLength: 2048
+                          minLength: 1
+                          type: string
+                        maxItems: 256
+                        type: array
                       user:
                         maxLength: 253
                         minLength: 1
@@ -215,6 +224,11 @@ spec:
                         maximum: 1000
                         minimum: 0
                         type: integer
+                      keepResult:
+                        default: false
+                        description: Keep all its rows on the driver, for `kubectl uwfq result --all`.
+                          Holds from the next run.
+                        type: boolean
                       backoffLimit:
                         default: 0
                         description: How often to try again after a failure. Raise it only for jobs that
@@ -263,6 +277,10 @@ spec:
                       rule: '[has(self.sql), has(self.python), has(self.jar)].exists_one(x, x)'
                     - message: jars is for jar jobs
                       rule: has(self.jar) || !has(self.jars) || size(self.jars) == 0
+                    - message: pyFiles is for python jobs
+                      rule: has(self.python) || !has(self.pyFiles) || size(self.pyFiles) == 0
+                    - message: keepResult is for sql jobs
+                      rule: has(self.sql) || !has(self.keepResult) || !self.keepResult
                     - message: args and files are for python jobs; sql takes parameters
                       rule: '!has(self.sql) || !has(self.files) || size(self.files) == 0'
                 required:

@@ -56,6 +56,9 @@ rbac:
   aggregate: false
   sharedSparkReaders: []
   connectUsers: []
+  outputReaders:
+    - {apiGroup: rbac.authorization.k8s.io, kind: Group, name: "system:authenticated"}
+  outputSharedSparks: []
 
 networkPolicy:
   enabled: true

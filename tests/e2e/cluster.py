@@ -16,9 +16,10 @@ class Cluster:
     """Every command names its cluster: by `context`, or by `kubeconfig` and how to `enter` it."""
 
     def __init__(self, images, pull_policy, *, context=None, kubeconfig=None, enter=()):
-        """`images` are of the working tree, and of the last release or None."""
+        """`images` are the default one, the last release's and the lakehouse flavour's, or None."""
         assert context or kubeconfig
-        (self.image, self.released_image), self.pull_policy = images, pull_policy
+        self.image, self.released_image, self.lakehouse_image = images
+        self.pull_policy = pull_policy
         self._context, self._enter = context, enter
         self._env = {}
         if kubeconfig:

@@ -13,7 +13,8 @@ from tests.e2e.node.host import Node, footprint, lacking
 from tests.rig.binaries import REPO
 
 CONTEXT = os.environ.get("E2E_CONTEXT")
-IMAGES = image.IMAGE, image.RELEASED_IMAGE
+FLAVOUR = os.environ.get("E2E_FLAVOUR")
+IMAGES = image.IMAGE, image.RELEASED_IMAGE, image.LAKEHOUSE_IMAGE if FLAVOUR else None
 
 
 @pytest.fixture(scope="session")
@@ -42,7 +43,7 @@ def cluster(request, released_source):
     request.getfixturevalue("own_node")
     before = footprint()
     with request.config.pluginmanager.getplugin("capturemanager").global_and_fixture_disabled():
-        archives = image.build(released_source)
+        archives = image.build(released_source, FLAVOUR)
     with Node(archives) as node:
         yield Cluster(IMAGES, "Never", kubeconfig=node.kubeconfig, enter=node.enter)
     assert footprint() == before
@@ -50,14 +51,16 @@ def cluster(request, released_source):
 
 def _named_cluster(released_source):
     if pullable := os.environ.get("E2E_IMAGE"):
-        images = pullable, os.environ.get("E2E_RELEASED_IMAGE")
+        images = pullable, *map(os.environ.get, ("E2E_RELEASED_IMAGE", "E2E_LAKEHOUSE_IMAGE"))
         return Cluster(images, "IfNotPresent", context=CONTEXT)
     if not CONTEXT.startswith("kind-"):
         pytest.exit("Set E2E_IMAGE to a NAME:TAG that this cluster can pull", 2)
     name = CONTEXT.removeprefix("kind-")
-    for tag, source in zip(IMAGES, (REPO, released_source), strict=True):
-        subprocess.run(["docker", "build", "--tag", tag, source], check=True)
-        subprocess.run(["kind", "load", "docker-image", tag, "--name", name], check=True)
+    builds = [REPO], [released_source], [f"--build-arg=FLAVOUR={FLAVOUR}", REPO]
+    for tag, build in zip(IMAGES, builds, strict=True):
+        if tag:
+            subprocess.run(["docker", "build", "--tag", tag, *build], check=True)
+            subprocess.run(["kind", "load", "docker-image", tag, "--name", name], check=True)
     return Cluster(IMAGES, "Never", context=CONTEXT)
 
 

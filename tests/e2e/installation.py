@@ -130,6 +130,13 @@ class Installation:
     def files(self, prefix):
         return [name for name in self.shell("ls /data").split() if name.startswith(prefix)]
 
+    def user(self, namespace, name, role, folder):
+        """The kubeconfig of a new service account that has only this role of the chart."""
+        self.cluster.apply(manifest("ServiceAccount", name, namespace))
+        grant = (f"--clusterrole={role}", f"--serviceaccount={namespace}:{name}")
+        self.cluster.kubectl("create", "rolebinding", "-n", namespace, name, *grant)
+        return self.cluster.kubeconfig_for(namespace, name, folder / name)
+
     def spark_status(self, name="default"):
         return self.cluster.get(SPARK_NAMESPACE, f"sharedspark/{name}")["status"]
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.e2e.installation import ANALYST, TEAM, manifest
+from tests.e2e.installation import ANALYST, TEAM
 from tests.rig.helm import SPARK_NAMESPACE
 
 pytestmark = [pytest.mark.e2e, pytest.mark.timeout(1200)]
@@ -20,10 +20,7 @@ print(spark.range(21, 22, 1, 1).select(where("id")).first()[0])
 
 def test_a_submitter_runs_a_udf_on_executor_pods(uwfq, tmp_path):
     cluster, name = uwfq.cluster, ANALYST["name"]
-    cluster.apply(manifest("ServiceAccount", name, TEAM))
-    grant = ("--clusterrole=uwfq-submitter", f"--serviceaccount={TEAM}:{name}")
-    cluster.kubectl("create", "rolebinding", "-n", TEAM, name, *grant)
-    kubeconfig = cluster.kubeconfig_for(TEAM, name, tmp_path / "kubeconfig")
+    kubeconfig = uwfq.user(TEAM, name, "uwfq-submitter", tmp_path)
     (tmp_path / "script.py").write_text(SCRIPT)
 
     done = cluster.plugin(kubeconfig, "connect", "--", "python", tmp_path / "script.py")

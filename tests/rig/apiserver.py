@@ -40,14 +40,14 @@ def free_ports(count):
         return [each.getsockname()[1] for each in sockets]
 
 
-def run(command, *, input=None, check=True, env=None, timeout=150):
+def run(command, *, input=None, check=True, env=None, timeout=150, text=True):
     """Runs a client to its end. A failure is raised with what the client printed."""
     done = subprocess.run(
         [str(part) for part in command],
         input=input or "",
         env=os.environ | (env or {}),
         capture_output=True,
-        text=True,
+        text=text,
         timeout=timeout,
     )
     if check and done.returncode:

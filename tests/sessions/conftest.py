@@ -12,8 +12,7 @@ import pytest
 from tests.rig.builders import manifest
 from tests.rig.platform import Platform
 from uwfq.api.kinds import USER_SESSION
-from uwfq.api.protocol import AttemptState, Commands, QueryOrigin
-from uwfq.api.usersession import token_hash
+from uwfq.api.protocol import AttemptState, Commands, QueryOrigin, token_hash
 from uwfq.driver.ledger import Ledger
 
 

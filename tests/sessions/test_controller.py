@@ -6,7 +6,7 @@ import pytest
 
 from tests.chart.test_health import FAILED, HEALTHY, WAITING, health
 from tests.cli.commands import UWFQ, call
-from uwfq.api.usersession import token_hash
+from uwfq.api.protocol import token_hash
 
 
 def plugin(sessions, *words, **options):

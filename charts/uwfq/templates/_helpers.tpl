@@ -47,6 +47,13 @@ app.kubernetes.io/component: operator
 {{- else }}[]{{ end }}
 {{- end }}
 
+{{/* The driver's pod, given a SharedSpark's name. The operator derives it in the same way. */}}
+{{- define "uwfq.driverPod" -}}
+{{- if regexMatch "^[a-z][-a-z0-9]{0,29}$" . }}{{ . }}
+{{- else }}spark-{{ trunc 15 . | replace "." "-" }}-{{ sha256sum . | trunc 8 }}
+{{- end }}-driver
+{{- end }}
+
 {{- define "uwfq.podSecurity" -}}
 runAsNonRoot: true
 seccompProfile: {type: RuntimeDefault}

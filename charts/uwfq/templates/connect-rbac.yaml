@@ -2,10 +2,6 @@
 {{- if .Values.rbac.connectUsers }}
 {{- $name := printf "%s-connect" (include "uwfq.fullname" .) }}
 {{- $spark := .Values.sharedSpark }}
-{{- $short := $spark.name }}
-{{- if not (regexMatch "^[a-z][-a-z0-9]{0,29}$" $short) }}
-{{- $short = printf "spark-%s-%s" (trunc 15 $short | replace "." "-") (sha256sum $short | trunc 8) }}
-{{- end }}
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
@@ -16,7 +12,7 @@ rules:
   # A tunnel over WebSockets opens with a GET.
   - apiGroups: [""]
     resources: [pods/portforward]
-    resourceNames: [{{ $short }}-driver]
+    resourceNames: [{{ include "uwfq.driverPod" $spark.name }}]
     verbs: [get, create]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

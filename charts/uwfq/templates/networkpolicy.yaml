@@ -27,8 +27,13 @@ spec:
       ports:
         - {protocol: TCP, port: 7078}
         - {protocol: TCP, port: 7079}
-        # An evicted executor asks /readyz whether its driver drains too.
+        # Tasks write whole results here, and an evicted executor asks whether its driver drains.
         - {protocol: TCP, port: 8090}
+    {{- if $.Values.rbac.outputReaders }}
+    # No selector fits the API server, whose proxy calls here. The port opens nothing without a key.
+    - ports:
+        - {protocol: TCP, port: 8091}
+    {{- end }}
     {{- with $.Values.networkPolicy.connectFrom }}
     - from: {{- toYaml . | nindent 8 }}
       ports:

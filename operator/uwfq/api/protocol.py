@@ -9,6 +9,7 @@ driver remembers the highest term that it has seen and answers a lower one with 
 that lost its Lease cannot command it. Commands meant for another boot get 410.
 """
 
+import hashlib
 from enum import StrEnum
 
 from pydantic import Field
@@ -23,6 +24,11 @@ STALE_TERM = 409
 OTHER_BOOT = 410
 
 
+def token_hash(token: str) -> str:
+    """What a driver is told of a session's token or an output's key."""
+    return f"sha256:{hashlib.sha256(token.encode()).hexdigest()}"
+
+
 class Sharing(StrEnum):
     """How Spark's task scheduler treats an attempt."""
 
@@ -32,6 +38,18 @@ class Sharing(StrEnum):
     """Spark's own fair scheduling among jobs."""
     USER_FAIR = "UserFair"
     """Spark's own fair scheduling, with a weighted pool for each user."""
+
+
+class Keeping(Record):
+    """How much of an attempt's output the driver keeps, and for whom. See `uwfq.api.outputs`."""
+
+    key_hash: str
+    """`sha256:` and the digest of the key that opens it."""
+    log_bytes: int
+    result_bytes: int = 0
+    """With 0, only the first rows are reported."""
+    total_bytes: int
+    """For all outputs together."""
 
 
 class Attempt(Record):
@@ -50,8 +68,10 @@ class Attempt(Record):
     parameters: dict[str, Scalar] = Field(default_factory=dict)
     args: list[str] = Field(default_factory=list)
     files: dict[str, str] = Field(default_factory=dict)
+    py_files: list[str] = Field(default_factory=list)
     spark_conf: dict[str, str] = Field(default_factory=dict)
     result_rows: int = 20
+    keep: Keeping | None = None
     scan_partitions: int | None = None
     """Tasks wanted for a query's scans together; None leaves Spark's settings alone."""
     shuffle_partitions: int | None = None
@@ -106,6 +126,8 @@ class Commands(Record):
     """An id that the driver never got is reported as Cancelled, and never starts afterwards."""
     forget: list[str] = Field(default_factory=list)
     """Ended attempts whose outcome is stored. Until then the driver keeps it."""
+    discard: list[str] = Field(default_factory=list)
+    """Ended attempts whose output no job claims any more."""
     order: list[str] | None = None
     """Running attempts, most urgent first, in force before `start` launches a task.
 
@@ -124,6 +146,8 @@ class Result(Record):
     """Rows; each cell is text, or null."""
     truncated: bool = False
     """Whether rows, or the end of a cell, were left out."""
+    kept_rows: int | None = None
+    """With keepResult: how many rows the whole result has."""
 
 
 class Outcome(StrEnum):
@@ -179,6 +203,8 @@ class AttemptState(Record):
     log_tail: str = ""
     log_bytes: int = 0
     """Bytes printed in all, of which `log_tail` is the end."""
+    output_kept: bool = False
+    """It has ended, and the driver keeps more of its output than is here."""
 
 
 class Changes(Record):
@@ -199,3 +225,5 @@ class Changes(Record):
     loss: str = ""
     """The likely cause, if it is stopping because Spark is gone."""
     attempts: list[AttemptState] = Field(default_factory=list)
+    outputs: list[str] = Field(default_factory=list)
+    """With `since=0`: the ended attempts whose output it keeps, also from earlier boots."""

@@ -44,6 +44,8 @@ class Reason(StrEnum):
     """Failed: the jar cannot be read, or its `main` threw or exited with a status other than 0."""
     OUT_OF_MEMORY = "OutOfMemory"
     """Failed: the script's or jar's process went over its memory limit."""
+    RESULT_NOT_KEPT = "ResultNotKept"
+    """Failed: `keepResult` is set, and there is no room for the whole result."""
     INVALID_SPARK_CONF = "InvalidSparkConf"
     """Failed: a key in `sparkConf` cannot be set for one job."""
     INVALID_SPEC = "InvalidSpec"

@@ -14,6 +14,11 @@ INSTANCES = "minInstances must not be more than maxInstances"
 EXTERNAL = "externalDriver makes no pods, so it cannot be combined with executors"
 
 
+def mebibytes(quantity: str) -> int:
+    """Of a `Memory`."""
+    return int(quantity[:-2]) * {"Mi": 1, "Gi": 1024, "Ti": 1024**2}[quantity[-2:]]
+
+
 class DriverSpec(Model):
     """The driver pod."""
 
@@ -68,6 +73,17 @@ class Connect(Model):
     """A Secret of type kubernetes.io/tls in this namespace. Left out, the gateway has no TLS."""
     endpoint: str | None = Field(default=None, max_length=300, pattern=r"^[^\s/;]+:[0-9]{1,5}$")
     """The host and port that clients are told, such as an ingress's. Default: the Service's."""
+
+
+class Outputs(Model):
+    """How much disk the driver gives to whole logs and results. Units: Mi, Gi, Ti."""
+
+    log_size: Memory = "64Mi"
+    """One job's log. Of a longer one, this much of the start is kept, and the end in status."""
+    result_size: Memory = "512Mi"
+    """One job's result, as stored. A larger one fails the job with ResultNotKept."""
+    total_size: Memory = "2Gi"
+    """All together. The oldest go to make room."""
 
 
 class UserSettings(Model):
@@ -127,6 +143,8 @@ class SharedSparkSpec(Model):
     """Which other namespaces may submit jobs: `{}` for all. Left out, only this one may."""
     scheduling: Scheduling = Field(default_factory=Scheduling)
     """How cores are shared."""
+    outputs: Outputs = Field(default_factory=Outputs)
+    """Limits on whole logs and results. Changes take effect without restarting the driver."""
     default_ttl_seconds_after_finished: int | None = Field(default=None, ge=0, le=3650 * 86400)
     """The TTL of finished jobs that set none, unless Flux, Argo CD or Helm applied them."""
 

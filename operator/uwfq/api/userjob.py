@@ -22,6 +22,7 @@ from uwfq.api.base import (
     UserName,
     cel,
 )
+from uwfq.api.outputs import Output
 from uwfq.api.protocol import Result
 
 Script = Annotated[str, Field(min_length=1, max_length=limits.SCRIPT_CHARACTERS)]
@@ -29,6 +30,8 @@ ONE_LANGUAGE = "exactly one of sql and python must be set, or else jar"
 PYTHON_ONLY = "args and files are for python jobs; sql takes parameters"
 JAR_ONLY = "jars is for jar jobs"
 JAR_TAKES_ARGS = "a jar takes args, not parameters or files"
+PY_FILES_ONLY = "pyFiles is for python jobs"
+SQL_ONLY = "keepResult is for sql jobs"
 Uri = Annotated[str, Field(min_length=1, max_length=2048)]
 YEAR = 366 * 24 * 3600
 
@@ -54,13 +57,15 @@ class Jar(Model):
 class UserJobSpec(Model):
     """What to run, and on whose share.
 
-    Changing sql, python, jar, jars, parameters, args, files, sparkConf or rerun starts a new run,
-    after stopping one under way. No other change to it runs a finished job again.
+    Changing sql, python, pyFiles, jar, jars, parameters, args, files, sparkConf or rerun starts a
+    new run, after stopping one under way. No other change to it runs a finished job again.
     """
 
     model_config = cel(
         ("[has(self.sql), has(self.python), has(self.jar)].exists_one(x, x)", ONE_LANGUAGE),
         ("has(self.jar) || !has(self.jars) || size(self.jars) == 0", JAR_ONLY),
+        ("has(self.python) || !has(self.pyFiles) || size(self.pyFiles) == 0", PY_FILES_ONLY),
+        ("has(self.sql) || !has(self.keepResult) || !self.keepResult", SQL_ONLY),
         # CEL cannot see args, whose items have no type. The operator refuses those.
         ("!has(self.sql) || !has(self.files) || size(self.files) == 0", PYTHON_ONLY),
     )
@@ -79,6 +84,8 @@ class UserJobSpec(Model):
     """For the script or the jar's `main`. Quote what YAML would respell, such as 1.10 or no."""
     files: dict[str, str] = Field(default_factory=dict, max_length=256)
     """File name to text. The script and its UDFs can import these."""
+    py_files: list[Uri] = Field(default_factory=list, max_length=256)
+    """More that they can import, by URI: .py, .zip and pure-Python .whl. Private to the job."""
     user: UserName | None = None
     """Whose share pays for the job. Default: `namespace:<namespace>`."""
     shared_spark: SharedSparkRef | None = None
@@ -91,6 +98,8 @@ class UserJobSpec(Model):
     """Spark SQL settings for this job's session only."""
     result_rows: int = Field(default=20, ge=0, le=limits.RESULT_ROWS)
     """How many rows of the last statement to keep in status (16 KiB at most)."""
+    keep_result: bool = False
+    """Keep all its rows on the driver, for `kubectl uwfq result --all`. Holds from the next run."""
     backoff_limit: int = Field(default=0, ge=0, le=100)
     """How often to try again after a failure. Raise it only for jobs that are safe to repeat."""
     active_deadline_seconds: int | None = Field(default=None, ge=1, le=YEAR)
@@ -116,6 +125,10 @@ class UserJobSpec(Model):
             raise ValueError(JAR_ONLY)
         if self.jar and (self.parameters or self.files):
             raise ValueError(JAR_TAKES_ARGS)
+        if self.py_files and self.python is None:
+            raise ValueError(PY_FILES_ONLY)
+        if self.keep_result and self.sql is None:
+            raise ValueError(SQL_ONLY)
         if (size := len(self._code())) > limits.CODE_BYTES:
             raise ValueError(
                 f"the script, parameters, args, files and sparkConf take {size} bytes together;"
@@ -132,6 +145,8 @@ class UserJobSpec(Model):
         code += [self.spark_conf, self.rerun]
         if self.jar:
             code.append([self.jar.uri, self.jar.main_class, self.jars])
+        if self.py_files:
+            code.append(self.py_files)
         text = json.dumps(code, sort_keys=True, ensure_ascii=False)
         return text.encode(errors="surrogatepass")
 
@@ -250,6 +265,8 @@ class UserJobStatus(Record):
     """The last 4 KiB that the job printed, its traceback included."""
     log_bytes: int | None = None
     """How many bytes the latest attempt printed in all."""
+    output: Output | None = None
+    """The way to the whole log and result, for the kubectl plugin."""
 
 
 class UserJob(Model):

@@ -1,6 +1,5 @@
 """The UserSession resource: one token for Spark Connect, on one user's share."""
 
-import hashlib
 import json
 from enum import StrEnum
 from typing import Annotated, Literal, Self
@@ -124,10 +123,6 @@ class UserSession(Model):
     def user(self) -> str:
         """Whose share pays."""
         return self.spec.user or default_user(self.metadata.namespace)
-
-
-def token_hash(token: str) -> str:
-    return f"sha256:{hashlib.sha256(token.encode()).hexdigest()}"
 
 
 def session_conditions(reason: str) -> dict[str, bool]:

@@ -54,6 +54,19 @@ from uwfq.driver.settings import LOOPBACK, TOKEN_VARIABLE, Settings, parse_conf,
 @click.option(
     "--connect-tls-key", type=click.Path(path_type=Path), help="A PEM file with their key."
 )
+@click.option(
+    "--output-dir",
+    type=click.Path(path_type=Path),
+    envvar="UWFQ_OUTPUT_DIR",
+    help="A folder for jobs' whole logs and results, where they outlive this driver."
+    "  [default: $UWFQ_OUTPUT_DIR, or a temporary one]",
+)
+@click.option(
+    "--output-port",
+    type=click.IntRange(1, 65535),
+    envvar="UWFQ_OUTPUT_PORT",
+    help="A second port, which serves only those.  [default: $UWFQ_OUTPUT_PORT, or none]",
+)
 @click.option("--parent-fd", type=int, hidden=True)
 def driver(
     master: str | None,
@@ -67,6 +80,8 @@ def driver(
     connect_port: int | None = None,
     connect_tls_cert: Path | None = None,
     connect_tls_key: Path | None = None,
+    output_dir: Path | None = None,
+    output_port: int | None = None,
 ) -> None:
     """Run a shared Spark application that takes jobs from the operator."""
     spark_conf = parse_conf(conf)
@@ -80,6 +95,8 @@ def driver(
         warm_up_rounds=warm_up_rounds,
         connect_port=connect_port,
         connect_tls=_tls_files(connect_port, connect_tls_cert, connect_tls_key),
+        output_dir=output_dir,
+        output_port=output_port,
     )
 
     import asyncio

@@ -1,5 +1,7 @@
 """`uwfq run`."""
 
+from pathlib import Path
+
 import click
 
 from uwfq.cli import options
@@ -37,6 +39,12 @@ POLICIES = {policy.flag: policy for policy in Policy}
     default="text",
     help="json prints only the jobs, with their status, on standard output.",
 )
+@click.option(
+    "--output-dir",
+    type=click.Path(path_type=Path),
+    metavar="DIR",
+    help="Write each job's whole log to DIR/JOB.log, and its whole result to DIR/JOB.parquet.",
+)
 def run(
     paths: tuple[str, ...],
     recursive: bool,
@@ -45,11 +53,12 @@ def run(
     task_seconds: float | None,
     conf: dict[str, str],
     output: str,
+    output_dir: Path | None = None,
 ) -> None:
     """Run jobs on this machine, without a cluster.
 
-    PATH is a manifest, a folder of manifests, a .sql or .py file, or - for standard input. All
-    jobs are queued in file order before the first starts. A SharedSpark among the manifests
+    PATH is a manifest, a folder of manifests, a .sql, .py or .jar file, or - for standard input.
+    All jobs are queued in file order before the first starts. A SharedSpark among the manifests
     supplies the scheduling and the sparkConf, and flags override it.
     """
     from uwfq.cli.local.session import execute
@@ -62,4 +71,4 @@ def run(
         task_seconds=task_seconds,
         conf=conf,
     )
-    raise SystemExit(execute(workload, master, as_json=output == "json"))
+    raise SystemExit(execute(workload, master, as_json=output == "json", output_dir=output_dir))

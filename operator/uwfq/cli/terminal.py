@@ -1,5 +1,6 @@
 """Printing text that users wrote, without letting it steer a terminal or a spreadsheet."""
 
+import codecs
 import csv
 import io
 import json
@@ -43,6 +44,14 @@ def write_data(text: str) -> None:
         click.echo(safe_text(text), nl=False)
     else:
         click.echo(text.encode(errors="replace"), nl=False)
+
+
+def write_bytes(data: bytes, decoder: codecs.IncrementalDecoder) -> None:
+    """As `write_data`, for a piece of a stream that may end within a character."""
+    if sys.stdout.isatty():
+        write_data(decoder.decode(data))
+    else:
+        click.echo(data, nl=False)
 
 
 def write_json(value: object) -> None:

@@ -38,11 +38,13 @@ def read_changes(body: bytes) -> Changes:
         attempts = fields.pop("attempts", [])
         if len(attempts) > MOST_ATTEMPTS or len(fields) > _MOST_FIELDS:
             raise Unusable
+        outputs = fields.pop("outputs", [])[: 2 * limits.KEPT_OUTPUTS]
         changes = Changes.model_validate(fields)
+        changes.outputs = [each[:_WORD_CHARACTERS] for each in outputs if type(each) is str]
         # One at a time: pydantic would keep an error for each of a million bad ones.
         changes.attempts = [_attempt(each, len(body) > ATTEMPT_BYTES) for each in attempts]
         _clamp(changes)
-    except (ValueError, TypeError, AttributeError, RecursionError) as error:
+    except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
         raise Unusable from error
     return changes
 
@@ -53,6 +55,8 @@ def _attempt(fields: dict[str, Any], may_be_large: bool) -> AttemptState:
     state = AttemptState.model_validate(fields)
     state.log_tail = state.log_tail[-limits.LOG_TAIL_BYTES :]
     _clamp(state)
+    if state.result and state.result.kept_rows:
+        state.result.kept_rows = max(0, min(state.result.kept_rows, 2**53))
     if query := state.query:
         for name, text in vars(query).items():
             setattr(query, name, text[:_WORD_CHARACTERS])

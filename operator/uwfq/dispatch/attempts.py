@@ -66,6 +66,7 @@ class JobSponsor:
         status.start_time = format_time(now)
         status.slot_seconds = status.duration = status.log_tail = status.log_bytes = None
         status.partition_note = None
+        status.output = self._dispatcher.outputs.new()
 
     def attempt(self, entry: Entry) -> tuple[Attempt, str]:
         job = _job(entry)
@@ -82,8 +83,10 @@ class JobSponsor:
             parameters=spec.parameters,
             args=spec.args,
             files=spec.files,
+            py_files=spec.py_files,
             spark_conf=spec.spark_conf,
             result_rows=spec.result_rows,
+            keep=self._dispatcher.outputs.keeping(status.output, result=spec.keep_result),
             scan_partitions=status.partitions,
             shuffle_partitions=status.shuffle_partitions,
         )

@@ -226,9 +226,14 @@ class Controller:
                     logger.exception("%s cannot be handled, and is left as it is", job.key)
         for dispatcher in self.dispatchers.values():
             dispatcher.strays.keep(not self._sight.all_jobs())
+            if self._sight.all_jobs():
+                dispatcher.outputs.sweep(self.clock(), self._latest_attempts)
             dispatcher.tend(self.clock())
             if dispatcher.queue.entries:
                 dispatcher.cycle(self.clock())
+
+    def _latest_attempts(self) -> list[str | None]:
+        return [job.status.attempt_id for job in self.jobs.values()]
 
     def _stir(self, job: Job) -> None:
         self._stirred[job] = None

@@ -17,6 +17,7 @@ from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.dispatch.admission import admit, report_demands
 from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.outputs import KeptOutputs
 from uwfq.dispatch.queries import Queries
 from uwfq.dispatch.queue import OBSERVED, Queue, State
 from uwfq.dispatch.run import Run, Sponsor, Submitter
@@ -77,6 +78,7 @@ class Dispatcher:
         self.connect_problem = ""
         """Where the driver's gateway listens, or why it has none although asked."""
         self.queries = Queries(self.queue, self.outbox, self.release)
+        self.outputs = KeptOutputs(self.outbox)
         self.sponsor = owner.sponsor(self)
 
     @property
@@ -195,6 +197,7 @@ class Dispatcher:
             self.lose("the driver restarted", but_boot=changes.boot_id)
             for stopping in (run for run in self.runs.values() if run.stop):
                 self.outbox.cancel(stopping.attempt.id)
+        self.outputs.note(changes, complete=complete)
         for state in changes.attempts:
             if run := self._attempts.get(state.id):
                 run.sent = True

@@ -46,6 +46,7 @@ class Outbox:
         self._start: dict[str, Attempt] = {}
         self._cancel: set[str] = set()
         self._forget: set[str] = set()
+        self._discard: set[str] = set()
         self._order: list[str] = []
         self._confirmed_order: list[str] = []
         self._confirmed_access: Access | None = None
@@ -60,6 +61,9 @@ class Outbox:
 
     def forget(self, attempt_id: str) -> None:
         self._note(self._forget, attempt_id)
+
+    def discard(self, attempt_id: str) -> None:
+        self._note(self._discard, attempt_id)
 
     @property
     def access_in_force(self) -> Access | None:
@@ -82,7 +86,8 @@ class Outbox:
     def batch(self, term: int) -> Commands | None:
         unsent = self.boot_id and self._access is not self._confirmed_access
         access = self._access if unsent else None
-        if not (self._start or self._cancel or self._forget or self._reordered() or access):
+        ids = self._start or self._cancel or self._forget or self._discard
+        if not (ids or self._reordered() or access):
             return None
         return Commands(
             boot_id=self.boot_id,
@@ -90,6 +95,7 @@ class Outbox:
             start=list(self._start.values())[:STARTS_PER_BATCH],
             cancel=list(self._cancel),
             forget=list(self._forget),
+            discard=list(self._discard),
             order=self._order,
             access=access,
         )
@@ -100,6 +106,7 @@ class Outbox:
                 self._start.pop(attempt.id, None)
             self._cancel.difference_update(batch.cancel)
             self._forget.difference_update(batch.forget)
+            self._discard.difference_update(batch.discard)
             self._confirmed_order = batch.order or []
             self._confirmed_access = batch.access or self._confirmed_access
 

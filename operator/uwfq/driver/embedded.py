@@ -44,6 +44,7 @@ class EmbeddedDriver:
         start_seconds: float = 300,
         connect_port: int | None = None,
         connect_tls: tuple[Path, Path] | None = None,
+        output_dir: Path | None = None,
     ) -> None:
         self.connect_port = connect_port
         """The gateway's port: 0 picks one, and None has none. Once started, where it listens."""
@@ -63,6 +64,8 @@ class EmbeddedDriver:
         ]
         if python_memory:
             self._options.append(f"--python-memory={python_memory}")
+        if output_dir:
+            self._options.append(f"--output-dir={output_dir}")
         if connect_tls:
             self._options.append(f"--connect-tls-cert={connect_tls[0]}")
             self._options.append(f"--connect-tls-key={connect_tls[1]}")

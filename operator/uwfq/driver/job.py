@@ -8,8 +8,9 @@ from uwfq.api.protocol import Attempt, Result
 from uwfq.api.reasons import Reason
 from uwfq.driver.seats import Seat
 
-LogSink = Callable[[str, int], None]
-"""Takes the end of what a job has printed, and the bytes printed in all."""
+LogSink = Callable[[str, int, bytes], None]
+"""Takes the end of what a job has printed, the bytes printed in all, and the new ones. Past the
+log's limit, those stop short."""
 
 
 class JobFailed(Exception):

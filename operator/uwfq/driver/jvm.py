@@ -50,6 +50,11 @@ def without_stack(text: str) -> str:
     return re.sub(r"\n{2,}", "\n", "\n".join(lines)).strip()
 
 
+def without_query(uri: str) -> str:
+    """For a message. A signed URL's query is a secret."""
+    return uri.partition("?")[0]
+
+
 def java_message(error: Py4JJavaError) -> str:
     """What Spark has to say, with the root cause where that adds to it."""
     thrown = error.java_exception

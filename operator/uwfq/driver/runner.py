@@ -7,7 +7,6 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from py4j.protocol import Py4JError, Py4JJavaError
 
@@ -23,10 +22,14 @@ from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, java_message
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.meter import Meter
+from uwfq.driver.outputs.kept import KeptOutput
+from uwfq.driver.outputs.store import OutputStore
+from uwfq.driver.outputs.uploads import Uploads
 from uwfq.driver.python.job import PythonJob, Spares
 from uwfq.driver.python.spawner import Spawner
 from uwfq.driver.seats import Seats
 from uwfq.driver.sql.job import SqlJob
+from uwfq.driver.sql.whole import ResultKeeper
 from uwfq.driver.usage import Account
 
 STOP_SECONDS = 10
@@ -51,6 +54,7 @@ class Run:
     attempt: Attempt
     job: Job
     account: Account
+    output: KeptOutput | None = None
     of_session: bool = False
     """What it leaves cached belongs to a client's session, which goes on."""
     stopped_as: Fields | None = None
@@ -68,12 +72,14 @@ class Runner:
         application: Application,
         ledger: Ledger,
         spawner: Spawner,
-        scratch: Path,
+        store: OutputStore,
+        uploads: Uploads,
         on_lost: Callable[[], None],
     ) -> None:
         self._application = application
         self._ledger = ledger
         self._spawner = spawner
+        self._store, self._uploads = store, uploads
         self._runs: dict[str, Run] = {}
         self._order: list[str] = []
         self._ranking = threading.Lock()
@@ -85,7 +91,7 @@ class Runner:
                 application.jvm, application.context, self._seats.sessions.root
             )
             self._seats.sessions.new_family().clear()
-            self._meter = Meter(application, ledger, scratch, on_lost, self._hold_behind)
+            self._meter = Meter(application, ledger, spawner.scratch, on_lost, self._hold_behind)
         except (Py4JError, LookupError) as error:
             raise application.unsupported(error) from None
         self._conf = JobConf(application.context.conf())
@@ -105,6 +111,8 @@ class Runner:
             self.gateway.allow(commands.access)
         for attempt_id in commands.forget:
             self._ledger.forget(attempt_id)
+        for attempt_id in commands.discard:
+            self._threads.submit(self._store.discard, attempt_id)
         admitted = [run for attempt in commands.start if (run := self._admit(attempt))]
         if commands.order is not None:
             self._order = commands.order
@@ -153,23 +161,28 @@ class Runner:
         try:
             if self._ledger.stopping:
                 raise JobFailed(Reason.QUEUED, "The driver was stopping, and did not begin it.")
-            job = self._job_for(attempt)
+            output = attempt.keep and KeptOutput(self._store, attempt.id, attempt.keep)
+            job = self._job_for(attempt, output)
             self._seats.pools.open(job.seat.pool, attempt)
         except Exception as error:
             ending = self._explain(attempt, error)
             self._ledger.update({attempt.id: ending | {"finished": time.time()}})
             return None
-        run = self._runs[attempt.id] = Run(attempt, job, self._meter.open(job.seat.tag, attempt.id))
+        account = self._meter.open(job.seat.tag, attempt.id)
+        run = self._runs[attempt.id] = Run(attempt, job, account, output)
         return run
 
-    def _job_for(self, attempt: Attempt) -> Job:
+    def _job_for(self, attempt: Attempt, output: KeptOutput | None) -> Job:
         if [attempt.sql, attempt.python, attempt.jar].count(None) != 2:
             why = "A job needs exactly one of sql and python, or else a jar."
             raise JobFailed(Reason.INVALID_SPEC, why)
         if attempt.python is not None:
             return self._python.take()
         if attempt.sql is not None:
-            return SqlJob(self._application, self._seats, self._conf)
+            keeper = None
+            if output and attempt.keep and attempt.keep.result_bytes:
+                keeper = ResultKeeper(self._application.jvm, self._uploads, output)
+            return SqlJob(self._application, self._seats, self._conf, keeper)
         return JarJob(self._application, self._seats, self._conf, self._spawner, self.gateway)
 
     def _rank(self) -> None:
@@ -203,7 +216,9 @@ class Runner:
     def _execute(self, run: Run) -> None:
         attempt = run.attempt
 
-        def on_log(tail: str, size: int) -> None:
+        def on_log(tail: str, size: int, fresh: bytes) -> None:
+            if run.output:
+                run.output.add_to_log(fresh, size)
             self._ledger.update({attempt.id: {"log_tail": tail, "log_bytes": size}})
 
         ending: Fields
@@ -238,24 +253,16 @@ class Runner:
             self._meter.close(tag)
             self._seats.planner.close(tag)
         if not run.of_session:
-            self._drop_caches(run)
+            self._seats.clear(seat)
         self._leftovers.clear(tag)
         if quiet:
             self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
-
-    def _drop_caches(self, run: Run) -> None:
-        if family := run.job.seat.family:
-            family.clear()
-        context = self._application.context
-        for rdd in run.account.persisted_rdds:
-            # Not those of cached queries, just dropped: two removals of one block get in a tangle.
-            if context.persistentRdds().contains(rdd):
-                context.unpersistRDD(rdd, False)
 
     def _report(self, run: Run, ending: Fields) -> None:
         if self._runs.get(run.attempt.id) is not run:
             return
         final = {"finished": time.time(), "running_tasks": 0, "pending_tasks": 0}
+        final["output_kept"] = bool(run.output and run.output.finish())
         self._ledger.update({run.attempt.id: self._meter.figures(run.account) | ending | final})
         self._runs.pop(run.attempt.id, None)
         if run.overdue:

@@ -7,7 +7,7 @@ import itertools
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from uwfq.api.protocol import Attempt
 from uwfq.driver.application import Application
@@ -34,6 +34,8 @@ class Seat:
     family: Family | None = None
     tag: str = ""
     """Marks the Spark jobs of the present holder. Never used twice."""
+    cached_rdds: list[int] = field(default_factory=list)
+    """Those that the holder's script has left. Not what a connector caches for all."""
 
 
 def describe(attempt: Attempt) -> str:
@@ -64,6 +66,16 @@ class Seats:
         seat = seat or Seat(self.pools.create(f"uwfq-{next(self._names)}"))
         seat.tag = f"uwfq-attempt-{next(self._tags)}"
         return seat
+
+    def clear(self, seat: Seat) -> None:
+        """Drops what its holder has cached, and closes what its sessions have opened."""
+        if seat.family:
+            seat.family.clear()
+        rdds, seat.cached_rdds = seat.cached_rdds, []
+        for rdd in rdds:
+            # Not those of cached queries, just dropped: two removals of one block get in a tangle.
+            if self._context.persistentRdds().contains(rdd):
+                self._context.unpersistRDD(rdd, False)
 
     def give_back(self, seat: Seat, *, clean: bool) -> None:
         with self._lock:

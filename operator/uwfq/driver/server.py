@@ -13,6 +13,9 @@ from pydantic import ValidationError
 
 from uwfq.api.protocol import CHANGES_PATH, COMMANDS_PATH, Commands
 from uwfq.driver.ledger import Ledger
+from uwfq.driver.outputs.downloads import add_downloads
+from uwfq.driver.outputs.store import OutputStore
+from uwfq.driver.outputs.uploads import ROUTE, Uploads
 
 COMMANDS_BYTES = 256 * 1024**2
 LONGEST_WAIT_SECONDS = 300
@@ -31,7 +34,9 @@ class Backend:
 class Server:
     """Answers probes from the start, and the rest once it has a backend."""
 
-    def __init__(self, token: str) -> None:
+    def __init__(self, token: str, store: OutputStore) -> None:
+        self.uploads = Uploads()
+        self._store = store
         self.backend: Backend | None = None
         self.lost = False
         self.closing = False
@@ -49,6 +54,10 @@ class Server:
         self.app.router.add_get("/readyz", self._ready)
         self.app.router.add_post(COMMANDS_PATH, self._commands)
         self.app.router.add_get(CHANGES_PATH, self._changes)
+        self.app.router.add_route("*", ROUTE, self.uploads.handle)
+        self.outputs_app = web.Application()
+        for app in (self.app, self.outputs_app):
+            add_downloads(app, store, lambda: self.backend.ledger.boot_id if self.backend else "")
 
     def wake(self) -> None:
         """Lets waiting requests look again."""
@@ -105,6 +114,8 @@ class Server:
         self._check_term(term)
         changes = ledger.changes(since)
         self.version_read = changes.version
+        if not since:
+            changes.outputs = self._store.ids()
         return web.json_response(text=changes.model_dump_json())
 
     def _admit(self, request: web.Request) -> Backend:

@@ -20,6 +20,7 @@ from uwfq.driver.application import Application, prepare_environment
 from uwfq.driver.drain import drain, drain_seconds
 from uwfq.driver.java import check_java
 from uwfq.driver.ledger import Ledger
+from uwfq.driver.outputs.store import OutputStore
 from uwfq.driver.python.spawner import Spawner
 from uwfq.driver.runner import Runner
 from uwfq.driver.server import Backend, Server
@@ -32,6 +33,7 @@ _RESPONSE_SECONDS = 8
 """A JVM that has not let the attempts end by then is killed."""
 _STOP_SECONDS = 28
 """From SIGTERM to the JVM's end; Kubernetes and most supervisors wait 30 s or more."""
+_EVERY_ADDRESS = ("0.0.0.0", "::", "")
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +45,7 @@ class Service:
         """`parent` is told the port, and its closing stops the driver."""
         self._settings = settings
         self._parent = parent
-        self._server = Server(settings.token)
+        self._port = 0
         self._orphaned = False
         self._stop = asyncio.Event()
         self._drain_seconds = drain_seconds()
@@ -55,12 +57,20 @@ class Service:
         """Returns the exit status. Raises InputError if the driver cannot start."""
         check_java()
         prepare_environment(self._settings)
+        scratch = Path(tempfile.mkdtemp(prefix="uwfq-driver-"))
+        try:
+            self._store = OutputStore(self._settings.output_dir or scratch / "outputs")
+            self._server = Server(self._settings.token, self._store)
+            return await self._serve(scratch)
+        finally:
+            shutil.rmtree(scratch, ignore_errors=True)
+
+    async def _serve(self, scratch: Path) -> int:
         loop = asyncio.get_running_loop()
         loop.add_signal_handler(signal.SIGINT, self._stop.set)
         loop.add_signal_handler(signal.SIGTERM, self._terminate)
         http = web.AppRunner(self._server.app, access_log=None, shutdown_timeout=0.1)
         await self._listen(http)
-        scratch = Path(tempfile.mkdtemp(prefix="uwfq-driver-"))
         spawner = Spawner(scratch, self._settings.python_memory)
         deadline = math.inf
         try:
@@ -79,20 +89,17 @@ class Service:
             if self._application:
                 self._application.stop(deadline - time.monotonic())
             spawner.stop()
-            shutil.rmtree(scratch, ignore_errors=True)
         if self._server.backend and (loss := self._server.backend.ledger.loss):
             # Last, since Kubernetes shows the end of the log as the container's message.
             log.error("the driver is lost: %s", loss)
         return int(self._server.lost)
 
     async def _listen(self, http: web.AppRunner) -> None:
-        host, port = self._settings.host, self._settings.port
-        await http.setup()
-        try:
-            await web.TCPSite(http, host, port).start()
-        except OSError as error:
-            raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
-        port = http.addresses[0][1]
+        host = self._settings.host
+        if self._settings.output_port:
+            outputs = web.AppRunner(self._server.outputs_app, access_log=None)
+            await _open_port(outputs, host, self._settings.output_port)
+        port = self._port = await _open_port(http, host, self._settings.port)
         log.info("listening on %s:%d; starting Spark on %s", host, port, self._settings.master)
         if parent := self._parent:
             loop = asyncio.get_running_loop()
@@ -116,7 +123,13 @@ class Service:
         began = time.monotonic()
         spark = self._application = Application(self._settings, spawner.scratch)
         ledger = Ledger(spark.version, on_loop(self._server.wake))
-        runner = self._runner = Runner(spark, ledger, spawner, spawner.scratch, on_loop(self._lose))
+        uploads, host = self._server.uploads, self._settings.host
+        if host in _EVERY_ADDRESS:
+            host = spark.context.conf().get("spark.driver.host").strip("[]")
+        uploads.address = f"[{host}]:{self._port}" if ":" in host else f"{host}:{self._port}"
+        runner = self._runner = Runner(
+            spark, ledger, spawner, self._store, uploads, on_loop(self._lose)
+        )
         if self._settings.connect_port is not None:
             runner.gateway.open(self._settings)
         warm_up(runner, ledger, self._settings.warm_up_rounds)
@@ -161,3 +174,12 @@ class Service:
             if self._orphaned or not unread:
                 break
             await asyncio.sleep(0.05)
+
+
+async def _open_port(http: web.AppRunner, host: str, port: int) -> int:
+    await http.setup()
+    try:
+        await web.TCPSite(http, host, port).start()
+    except OSError as error:
+        raise InputError(f"cannot listen on {host}:{port}: {error.strerror}") from None
+    return int(http.addresses[0][1])

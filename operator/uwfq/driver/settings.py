@@ -28,6 +28,8 @@ class Settings:
     connect_port: int | None = None
     connect_tls: tuple[Path, Path] | None = None
     """The files of the gateway's certificate and key."""
+    output_dir: Path | None = None
+    output_port: int | None = None
 
     @property
     def local(self) -> bool:

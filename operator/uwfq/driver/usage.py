@@ -7,8 +7,6 @@ from typing import Any
 
 from uwfq_core import stage_left
 
-_NOT_PERSISTED = "StorageLevel(1 replicas)"
-
 _TIMED_TASKS = 9
 
 StageKey = tuple[int, int]
@@ -54,7 +52,6 @@ class Account:
     shuffle_bytes: int = 0
     unhinted: str = ""
     latest_plan: int = 0
-    persisted_rdds: set[int] = field(default_factory=set)
 
     @property
     def running_tasks(self) -> int:
@@ -99,9 +96,6 @@ class Usage:
         barrier = any(rdd.get("isBarrier") for rdd in info["rddInfos"])
         stage = Stage(account, info["numTasks"], bool(info["parentIds"]), barrier, now)
         self._stages[key] = account.stages[key] = stage
-        account.persisted_rdds.update(
-            rdd["id"] for rdd in info["rddInfos"] if rdd["storageLevel"] != _NOT_PERSISTED
-        )
 
     def record(self, kind: str, event: dict[str, Any]) -> Account | None:
         """Applies a StageCompleted, TaskStart or TaskEnd, and returns the account it touched."""

@@ -10,6 +10,7 @@ from pydantic import ValidationError
 from uwfq.api.base import Metadata
 from uwfq.api.errors import explain
 from uwfq.api.kinds import SHARED_SPARK
+from uwfq.api.outputs import Output
 from uwfq.api.sharedspark import SharedSpark, SharedSparkSpec, SharedSparkStatus
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.link import DriverLink
@@ -18,7 +19,7 @@ from uwfq.kube.client import KubeError, Object
 from uwfq.kube.context import Context
 from uwfq.kube.spark_status import HostReason, spark_status
 from uwfq.kube.state import StateStore
-from uwfq.kube.workload import DriverReason, DriverState, Workload
+from uwfq.kube.workload import DriverReason, DriverState, Workload, objects
 
 logger = logging.getLogger(__name__)
 
@@ -67,6 +68,12 @@ class Host:
             spec, self._invalid = self.spark.spec, f"spec: {explain(error)}"
         self.spark = SharedSpark(metadata=meta, spec=spec)
         self.dispatcher.queue.configure(spec.scheduling, time.time())
+        self.dispatcher.outputs.limits = spec.outputs
+        self.dispatcher.outputs.place = (
+            Output(url=spec.external_driver.url)
+            if spec.external_driver
+            else Output(pod=f"{meta.namespace}/{objects.driver_name(self.spark)}")
+        )
         executors = spec.executors
         self.dispatcher.planned_cores = (
             executors.cores * executors.max_instances if executors else 1

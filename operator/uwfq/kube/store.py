@@ -161,7 +161,7 @@ def _drop_output(job: Job) -> None:
     """For a status that the API server refuses: the outcome matters more than rows and log."""
     job.status.log_tail = None
     if job.status.result:
-        job.status.result = Result(truncated=True)
+        job.status.result = Result(truncated=True, kept_rows=job.status.result.kept_rows)
 
 
 def _digest(status: Object) -> int:

@@ -1,6 +1,7 @@
 """Builds the Dockerfile with buildah, on a base made from Debian packages: no registry is used."""
 
 import hashlib
+import re
 import shutil
 import subprocess
 import sys
@@ -10,10 +11,12 @@ import tomllib
 from tests.rig.binaries import CACHE, REPO
 
 FOLDER = CACHE / "e2e"
+LAKEHOUSE = REPO / "image" / "lakehouse"
 BASE = "localhost/uwfq-base:bookworm"
 SANDBOX = BASE
 IMAGE = "localhost/uwfq:e2e"
 RELEASED_IMAGE = "localhost/uwfq:released"
+LAKEHOUSE_IMAGE = "localhost/uwfq:lakehouse"
 BASE_PYTHON = (3, 11)
 
 
@@ -58,10 +61,10 @@ def _base():
     return _export(BASE, archive)
 
 
-def _wheels(source=REPO):
+def _wheels(source=REPO, pins="requirements.txt"):
     """Fetched with this machine's pip settings, which the build itself does not have."""
     backend = tomllib.loads((source / "pyproject.toml").read_text())["build-system"]["requires"]
-    pins = source / "requirements.txt"
+    pins = source / pins
     folder = FOLDER / "wheels"
     done = folder / hashlib.sha256(pins.read_bytes() + repr(backend).encode()).hexdigest()
     if not done.exists():
@@ -97,7 +100,19 @@ def _build(name, context, *options):
     return archive
 
 
-def build(released):
+def _maven_repository():
+    """The lakehouse flavour's jars, fetched with this machine's Maven settings."""
+    folder = FOLDER / "maven"
+    for coordinates in re.findall(r"^(\S+:\S+) ", (LAKEHOUSE / "jars.txt").read_text(), re.M):
+        group, artifact, version = coordinates.split(":")
+        place = folder.joinpath(*group.split("."), artifact, version)
+        if not (place / f"{artifact}-{version}.jar").exists():
+            wanted = f"-Dartifact={coordinates}", f"-DoutputDirectory={place}"
+            _run("mvn", "-q", "-B", "dependency:copy", *wanted, cwd=FOLDER, check=True)
+    return folder
+
+
+def build(released, flavour=None):
     """Returns the archives to load into a node. Unchanged layers come from the cache.
 
     `released` is a folder with the source of the last release.
@@ -111,4 +126,10 @@ def build(released):
     with tempfile.NamedTemporaryFile("w") as overlay:
         print(OVERLAY, file=overlay, flush=True)
         earlier = _build(RELEASED_IMAGE, released, f"--file={overlay.name}", *offline)
-    return [base, current, earlier]
+    if not flavour:
+        return [base, current, earlier]
+    _wheels(pins=LAKEHOUSE / "requirements.txt")
+    options = [f"--build-arg=BASE_IMAGE={BASE}", f"--build-arg=FLAVOUR={flavour}", *offline]
+    options += [f"--volume={_maven_repository()}:/maven:ro"]
+    options += ["--build-arg=MAVEN_REPOSITORY=file:///maven"]
+    return [base, current, earlier, _build(LAKEHOUSE_IMAGE, REPO, *options)]

@@ -298,6 +298,30 @@ spec:
                     - name
                     x-kubernetes-list-type: map
                 type: object
+              outputs:
+                description: Limits on whole logs and results. Changes take effect without restarting
+                  the driver.
+                properties:
+                  logSize:
+                    default: 64Mi
+                    description: One job's log. Of a longer one, this much of the start is kept, and the
+                      end in status.
+                    maxLength: 16
+                    pattern: ^[1-9][0-9]*(Mi|Gi|Ti)$
+                    type: string
+                  resultSize:
+                    default: 512Mi
+                    description: One job's result, as stored. A larger one fails the job with ResultNotKept.
+                    maxLength: 16
+                    pattern: ^[1-9][0-9]*(Mi|Gi|Ti)$
+                    type: string
+                  totalSize:
+                    default: 2Gi
+                    description: All together. The oldest go to make room.
+                    maxLength: 16
+                    pattern: ^[1-9][0-9]*(Mi|Gi|Ti)$
+                    type: string
+                type: object
               defaultTtlSecondsAfterFinished:
                 maximum: 315360000
                 minimum: 0

@@ -59,10 +59,10 @@ spec:
             description: 'What to run, and on whose share.
 
 
-              Changing sql, python, jar, jars, parameters, args, files, sparkConf or rerun starts a new
-              run,
+              Changing sql, python, pyFiles, jar, jars, parameters, args, files, sparkConf or rerun starts
+              a
 
-              after stopping one under way. No other change to it runs a finished job again.'
+              new run, after stopping one under way. No other change to it runs a finished job again.'
             properties:
               sql:
                 maxLength: 524288
@@ -121,6 +121,15 @@ spec:
                 type: object
                 additionalProperties:
                   type: string
+              pyFiles:
+                description: 'More that they can import, by URI: .py, .zip and pure-Python .whl. Private
+                  to the job.'
+                items:
+                  maxLength: 2048
+                  minLength: 1
+                  type: string
+                maxItems: 256
+                type: array
               user:
                 maxLength: 253
                 minLength: 1
@@ -168,6 +177,11 @@ spec:
                 maximum: 1000
                 minimum: 0
                 type: integer
+              keepResult:
+                default: false
+                description: Keep all its rows on the driver, for `kubectl uwfq result --all`. Holds from
+                  the next run.
+                type: boolean
               backoffLimit:
                 default: 0
                 description: How often to try again after a failure. Raise it only for jobs that are safe
@@ -215,6 +229,10 @@ spec:
               rule: '[has(self.sql), has(self.python), has(self.jar)].exists_one(x, x)'
             - message: jars is for jar jobs
               rule: has(self.jar) || !has(self.jars) || size(self.jars) == 0
+            - message: pyFiles is for python jobs
+              rule: has(self.python) || !has(self.pyFiles) || size(self.pyFiles) == 0
+            - message: keepResult is for sql jobs
+              rule: has(self.sql) || !has(self.keepResult) || !self.keepResult
             - message: args and files are for python jobs; sql takes parameters
               rule: '!has(self.sql) || !has(self.files) || size(self.files) == 0'
           status:
@@ -429,6 +447,9 @@ spec:
                     default: false
                     description: Whether rows, or the end of a cell, were left out.
                     type: boolean
+                  keptRows:
+                    type: integer
+                    description: 'With keepResult: how many rows the whole result has.'
                 type: object
               logTail:
                 type: string
@@ -436,6 +457,20 @@ spec:
               logBytes:
                 type: integer
                 description: How many bytes the latest attempt printed in all.
+              output:
+                description: The way to the whole log and result, for the kubectl plugin.
+                properties:
+                  key:
+                    default: ''
+                    description: Opens them. Whoever may read the job may therefore read them too.
+                    type: string
+                  pod:
+                    type: string
+                    description: The driver's pod, as namespace/name.
+                  url:
+                    type: string
+                    description: Or an externalDriver's URL.
+                type: object
             type: object
             default:
               observedGeneration: -1

@@ -58,7 +58,7 @@ def _folder(path: str, recursive: bool) -> Iterator[str]:
 def _read_file(path: str, in_folder: bool, warn: Warn) -> list[Manifest]:
     source = text.source_name(path)
     if Path(path).suffix.lower() in LANGUAGES:
-        return [Manifest(script_job(path), source)]
+        return [Manifest(script_job(path, warn=warn), source)]
     data = text.read_bytes(path)
     try:
         documents = parse(text.decode(data, source), source)

@@ -4,6 +4,7 @@ import contextlib
 import hashlib
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ from pydantic import ValidationError
 
 from uwfq.api import text
 from uwfq.api.errors import InputError
+from uwfq.api.manifests.modules import local_modules
 from uwfq.api.manifests.problems import dotted, first_problem
 from uwfq.api.userjob import UserJob
 
@@ -40,6 +42,7 @@ def script_job(
     main_class: str | None = None,
     metadata: dict[str, Any] | None = None,
     spec: dict[str, Any] | None = None,
+    warn: Callable[[str], None] = lambda _: None,
 ) -> UserJob:
     """The job that runs a file, named after it unless `metadata` has a name."""
     source = text.source_name(path)
@@ -57,6 +60,19 @@ def script_job(
         "metadata": {"name": job_name(path)} | (metadata or {}),
         "spec": {language: code} | (spec or {}),
     }
+    job = _job(body, source)
+    if job.spec.python and path != text.STDIN:
+        try:
+            if modules := local_modules(Path(path), job.spec.python, read_script):
+                body["spec"]["files"] = modules | job.spec.files
+                return _job(body, source)
+        except InputError as error:
+            # The driver may have them installed.
+            warn(f"{error}; the modules beside {source} are left out: ship them as pyFiles")
+    return job
+
+
+def _job(body: dict[str, Any], source: str) -> UserJob:
     try:
         return UserJob.model_validate(body)
     except ValidationError as error:

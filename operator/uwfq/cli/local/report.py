@@ -41,7 +41,7 @@ def _output(job: UserJob) -> Iterator[str]:
     if status.result and status.result.columns and job.spec.result_rows:
         yield from words.result_table(status.result)
         if status.result.truncated:
-            yield "(cut short: spec.resultRows sets how many rows are kept)"
+            yield "(cut short: spec.resultRows sets how many rows are shown; see --output-dir)"
     if status.phase == Phase.FAILED:
         yield safe_text(f"Failed ({status.reason}): {status.message}").rstrip("\n")
 

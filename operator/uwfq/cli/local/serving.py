@@ -11,9 +11,8 @@ from pydantic import ValidationError
 
 from uwfq.api.errors import InputError
 from uwfq.api.manifests.problems import first_problem
-from uwfq.api.protocol import Grant
+from uwfq.api.protocol import Grant, token_hash
 from uwfq.api.sharedspark import Scheduling
-from uwfq.api.usersession import token_hash
 from uwfq.cli.terminal import note
 from uwfq.dispatch.local import LocalQueue
 from uwfq.driver.embedded import EmbeddedDriver

@@ -3,11 +3,13 @@
 import asyncio
 import signal
 import sys
+from pathlib import Path
 
 import click
 from rich.console import Console
 
 from uwfq.api.userjob import Phase, UserJob
+from uwfq.cli.local import outputs
 from uwfq.cli.local.progress import LiveTable, PlainLines, Progress
 from uwfq.cli.local.report import report
 from uwfq.cli.local.workload import Workload
@@ -18,20 +20,25 @@ from uwfq.driver.embedded import EmbeddedDriver
 INTERRUPTED = 130
 
 
-def execute(workload: Workload, master: str, *, as_json: bool) -> int:
+def execute(
+    workload: Workload, master: str, *, as_json: bool, output_dir: Path | None = None
+) -> int:
     """Returns the exit status."""
     console = Console(stderr=as_json, markup=False, emoji=False, highlight=False)
     on_terminal = console.file.isatty() and not console.is_dumb_terminal
     progress = (LiveTable if on_terminal else PlainLines)(workload.jobs, console)
     signal.signal(signal.SIGTERM, _interrupt)
     interrupted = False
-    try:
-        with progress, EmbeddedDriver(master, workload.conf) as driver:
-            progress.begin(f"Spark is up on {master}; policy {workload.scheduling.policy}.")
-            asyncio.run(_run(workload, driver.url, driver.token, progress))
-    except KeyboardInterrupt:
-        interrupted = True
-    jobs = progress.jobs()
+    with outputs.drivers_folder(output_dir) as kept:
+        try:
+            with progress, EmbeddedDriver(master, workload.conf, output_dir=kept) as driver:
+                progress.begin(f"Spark is up on {master}; policy {workload.scheduling.policy}.")
+                asyncio.run(_run(workload, driver, progress, keep=kept is not None))
+        except KeyboardInterrupt:
+            interrupted = True
+        jobs = progress.jobs()
+        if kept and output_dir:
+            outputs.save(jobs, kept, output_dir)
     if as_json:
         write_json({"items": [job.to_dict() for job in jobs]})
     elif progress.began:
@@ -43,10 +50,11 @@ def execute(workload: Workload, master: str, *, as_json: bool) -> int:
     return int(any(_failed(job) for job in jobs))
 
 
-async def _run(workload: Workload, url: str, token: str, progress: Progress) -> None:
-    async with LocalQueue(url, token, workload.scheduling, progress.update) as queue:
+async def _run(workload: Workload, driver: EmbeddedDriver, progress: Progress, keep: bool) -> None:
+    async with LocalQueue(driver.url, driver.token, workload.scheduling, progress.update) as queue:
+        queue.dispatcher.outputs.limits = outputs.UNLIMITED if keep else None
         try:
-            queue.submit(*workload.jobs)
+            queue.submit(*(outputs.keeping_results(workload.jobs) if keep else workload.jobs))
             await queue.wait()
         finally:
             for job in queue.jobs():

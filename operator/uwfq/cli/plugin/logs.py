@@ -18,19 +18,22 @@ if TYPE_CHECKING:
 @click.option("-f", "--follow", is_flag=True, help="Go on printing until the job ends.")
 @flags.on_cluster
 async def logs(cluster: Cluster, name: str, follow: bool) -> None:
-    """Print what a job printed, from the last 4 KiB that its status keeps."""
+    """Print all that a job's latest attempt printed."""
+    from uwfq.api.userjob import Phase
     from uwfq.cli import jobs as words
     from uwfq.cli.plugin.cluster import is_current
     from uwfq.cli.plugin.output import Log
 
     job, log = await cluster.job(name), Log()
+    kube = await cluster.kube()
     if follow:
         async for state in cluster.follow(job):
             if is_current(job := state):
-                log.show(words.status_of(job))
                 if words.is_finished(job):
                     break
+                status = words.status_of(job)
+                await log.show_whole(kube, status, last=status.phase != Phase.RUNNING)
     status = words.status_of(job)
-    log.show(status)
+    await log.show_whole(kube, status)
     if not status.log_tail:
         note(f"{job.metadata.name} has printed nothing. {words.headline(status)}")

@@ -1,17 +1,22 @@
 """What the plugin prints of a job: its log as it grows, its result, and its manifest."""
 
 import asyncio
+import codecs
 from typing import Any
 
 import click
 import yaml
 
+from uwfq.api.limits import LOG_TAIL_BYTES
 from uwfq.api.manifests import scalars
+from uwfq.api.outputs import LOG
 from uwfq.api.protocol import Result
 from uwfq.api.userjob import Phase, UserJob, UserJobStatus
 from uwfq.cli import jobs as words
 from uwfq.cli.plugin.cluster import Cluster, is_current
-from uwfq.cli.terminal import as_csv, note, safe_text, write_data, write_json
+from uwfq.cli.plugin.fetching import Unavailable, Unreachable, fetch
+from uwfq.cli.terminal import as_csv, note, safe_text, write_bytes, write_data, write_json
+from uwfq.kube.client import Kube
 
 
 class Log:
@@ -20,22 +25,44 @@ class Log:
     def __init__(self) -> None:
         self._attempt: str | None = None
         self._printed = 0
+        self._why = "the status keeps only the log's end"
+        self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
+
+    async def show_whole(self, kube: Kube, status: UserJobStatus, *, last: bool = True) -> None:
+        """Asks the driver for what the status lacks. Unless `last`, that may wait for it."""
+        tail, total = self._turn_to(status), status.log_bytes or 0
+        # Where bytes were replaced, the tail is not as long as what it stands for.
+        lacking = total - self._printed > (0 if "\ufffd".encode() in tail else len(tail))
+        if lacking and total > LOG_TAIL_BYTES:
+            try:
+                async for chunk in fetch(kube, status, LOG, self._printed):
+                    write_bytes(chunk, self._decoder)
+                    self._printed += len(chunk)
+                self._why = "the log went past a limit in the SharedSpark's spec.outputs"
+            except Unavailable as why:
+                if isinstance(why, Unreachable) and not last:
+                    return
+                self._why = f"the status keeps only the log's end, and {why}"
+        self.show(status)
 
     def show(self, status: UserJobStatus) -> None:
-        tail = (status.log_tail or "").encode(errors="replace")
-        if not tail:
+        """From the status alone."""
+        tail = self._turn_to(status)
+        total = status.log_bytes or len(tail)
+        if not tail or (new := total - self._printed) <= 0:
             return
-        if status.attempt_id != self._attempt:
+        if new > len(tail):
+            note(f"--- {new - len(tail)} bytes left out: {self._why} ---")
+        write_bytes(tail[-new:] if self._printed else tail, self._decoder)
+        self._printed = total
+
+    def _turn_to(self, status: UserJobStatus) -> bytes:
+        tail = (status.log_tail or "").encode(errors="replace")
+        if tail and status.attempt_id != self._attempt:
             if self._printed:
                 note("--- a new attempt starts ---")
             self._attempt, self._printed = status.attempt_id, 0
-        total = status.log_bytes or len(tail)
-        if (new := total - self._printed) <= 0:
-            return
-        if new > len(tail):
-            note(f"--- {new - len(tail)} bytes left out: the status keeps only the log's end ---")
-        write_data(tail[-new:].decode(errors="ignore"))
-        self._printed = total
+        return tail
 
 
 async def wait(cluster: Cluster, job: UserJob, timeout: float | None) -> UserJob | None:
@@ -66,15 +93,20 @@ def outcome(job: UserJob) -> int:
     return int(status.phase != Phase.SUCCEEDED)
 
 
-def write_result(result: Result, form: str) -> None:
+def write_result(result: Result, form: str, *, hint: bool = True) -> None:
     if form == "json":
         write_json(result.to_dict())
     elif form == "csv":
         write_data(_csv(result))
     elif result.columns:
         click.echo("\n".join(words.result_table(result)))
-    if result.truncated:
-        note("The result is cut short: spec.resultRows sets how many rows are kept, in 16 KiB.")
+    if result.truncated and not hint:
+        note(f"These are the first {len(result.rows)} rows, which its status holds.")
+    elif result.truncated:
+        more = "with spec.keepResult, result --all prints them all"
+        if result.kept_rows is not None:
+            more = f"result --all prints all {result.kept_rows}"
+        note(f"The result is cut short: status holds spec.resultRows rows in 16 KiB; {more}.")
 
 
 def write_object(body: dict[str, Any], form: str) -> None:

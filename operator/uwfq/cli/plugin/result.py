@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import sys
 from typing import TYPE_CHECKING
 
 import click
 
+from uwfq.api.errors import InputError
 from uwfq.cli.plugin import flags
 from uwfq.cli.terminal import note
 
@@ -16,13 +18,22 @@ if TYPE_CHECKING:
 @click.command()
 @flags.job
 @click.option(
-    "-o", "--output", type=click.Choice(["table", "csv", "json"]), default="table", help="The form."
+    "-o",
+    "--output",
+    type=click.Choice(["table", "csv", "json", "parquet"]),
+    help="The form.  [default: table, and csv with --all]",
 )
+@click.option("--all", "whole", is_flag=True, help="All rows, of a job that set spec.keepResult.")
 @click.option("--wait", is_flag=True, help="First wait for the job to end.")
 @flags.timeout
 @flags.on_cluster
 async def result(
-    cluster: Cluster, name: str, output: str, wait: bool, timeout: float | None
+    cluster: Cluster,
+    name: str,
+    output: str | None,
+    wait: bool,
+    timeout: float | None,
+    whole: bool = False,
 ) -> int:
     """Print the rows of a job's last statement."""
     from uwfq.api.protocol import Result
@@ -31,6 +42,7 @@ async def result(
     from uwfq.cli.plugin import output as out
     from uwfq.cli.plugin.cluster import is_current
 
+    output = _form(output, whole)
     found = await cluster.job(name)
     if (job := await out.wait(cluster, found, timeout) if wait else found) is None:
         return 1
@@ -44,5 +56,28 @@ async def result(
         return out.outcome(job)
     if status.result is None or not status.result.columns:
         note(f"{name} returned no table; kubectl uwfq logs {name} shows what it printed.")
-    out.write_result(status.result or Result(), output)
-    return 0
+    first, complete = status.result or Result(), True
+    if whole and (first.columns or first.kept_rows) and (first.truncated or output == "parquet"):
+        from uwfq.cli.plugin.fetching import Unavailable
+        from uwfq.cli.plugin.whole_result import write_whole_result
+
+        try:
+            await write_whole_result(await cluster.kube(), status, output)
+            return 0
+        except Unavailable as why:
+            note(f"The whole result of {name} is not to be had: {why}.")
+            complete = False
+    if output == "parquet":
+        return 1
+    out.write_result(first, output, hint=complete)
+    return int(not complete)
+
+
+def _form(output: str | None, whole: bool) -> str:
+    if output == "parquet" and not whole:
+        raise InputError("-o parquet needs --all")
+    if output == "table" and whole:
+        raise InputError("--all takes -o csv, json or parquet")
+    if output == "parquet" and sys.stdout.isatty():
+        raise InputError("-o parquet is not for a terminal: send it to a file, with > FILE")
+    return output or ("csv" if whole else "table")

@@ -13,7 +13,7 @@ import click
 from uwfq.api.errors import InputError
 from uwfq.cli import options
 from uwfq.cli.plugin import completion, flags
-from uwfq.cli.terminal import note
+from uwfq.cli.terminal import note, warn
 
 if TYPE_CHECKING:
     from uwfq.api.userjob import UserJob
@@ -50,6 +50,12 @@ class _Submit(click.Command):
     multiple=True,
     help="A module or text file for the script. May be repeated.",
 )
+@click.option(
+    "--py-files",
+    metavar="URI",
+    multiple=True,
+    help="A .py, .zip or .whl that the driver can open. May be repeated.",
+)
 @click.option("--class", "main_class", help="A jar's main class. Default: from its manifest.")
 @click.option("--jars", metavar="URI", multiple=True, help="One more jar. May be repeated.")
 @click.option(
@@ -69,6 +75,7 @@ class _Submit(click.Command):
 @click.option(
     "--rows", "result_rows", type=int, help="How many result rows to keep.  [default: 20]"
 )
+@click.option("--keep-result", is_flag=True, default=None, help="Keep all rows, for result --all.")
 @click.option(
     "--ttl",
     "ttl_seconds_after_finished",
@@ -110,7 +117,8 @@ async def submit(
 ) -> int:
     """Submit a .sql or .py file, or the URI of a .jar, as a job.
 
-    Arguments after -- go to the script or the jar.
+    The modules and packages beside a script that it imports go with it. Arguments after -- go to
+    the script or the jar.
     """
     from uwfq.api.manifests import script_job
     from uwfq.api.manifests.scripts import is_uri
@@ -122,14 +130,19 @@ async def submit(
             f"{file}: submit takes a .sql or .py file; use kubectl apply for manifests"
         )
     is_jar = language == "jar" if language else file.lower().endswith(".jar")
-    for jar in (file, *spec["jars"]) if is_jar else ():
-        if not is_uri(jar):
+    for uri in (*((file, *spec["jars"]) if is_jar else ()), *spec["py_files"]):
+        if not is_uri(uri):
             raise InputError(
-                f"{jar}: the driver cannot read this machine's files: upload it and give its URI"
+                f"{uri}: the driver cannot read this machine's files: upload it and give its URI"
             )
     metadata = {"name": name, "namespace": cluster.given_namespace, "labels": labels}
     job = script_job(
-        file, language=language, main_class=main_class, metadata=_given(metadata), spec=_spec(spec)
+        file,
+        language=language,
+        main_class=main_class,
+        metadata=_given(metadata),
+        spec=_spec(spec),
+        warn=warn,
     )
     status, wait = 0, wait and dry_run == "none"
     if dry_run != "client":
@@ -143,7 +156,7 @@ async def submit(
         else:
             job = ended
             if output is None and job.status:
-                out.Log().show(job.status)
+                await out.Log().show_whole(await cluster.kube(), job.status)
                 if job.status.result:
                     out.write_result(job.status.result, "table")
             status = out.outcome(job)

@@ -13,7 +13,8 @@ import click
 from uwfq.api.base import API_VERSION
 from uwfq.api.errors import InputError
 from uwfq.api.kinds import USER_SESSION
-from uwfq.api.usersession import UserSessionStatus, session_conditions, token_hash
+from uwfq.api.protocol import token_hash
+from uwfq.api.usersession import UserSessionStatus, session_conditions
 from uwfq.cli.plugin.cluster import Cluster
 from uwfq.cli.plugin.forwarding import Forwarder
 from uwfq.cli.terminal import note, warn

@@ -13,9 +13,8 @@ from pathlib import Path
 from py4j.protocol import Py4JJavaError
 
 from uwfq.api.errors import InputError
-from uwfq.api.protocol import Access, Attempt, Grant
+from uwfq.api.protocol import Access, Attempt, Grant, token_hash
 from uwfq.api.reasons import Reason
-from uwfq.api.usersession import token_hash
 from uwfq.driver.application import Application
 from uwfq.driver.connect.owners import Owner
 from uwfq.driver.connect.reception import Host, Reception

@@ -25,12 +25,14 @@ _OWN = {
 class Family:
     """Sessions with a shared state of their own, for one attempt at a time."""
 
-    def __init__(self, parent: Java) -> None:
+    def __init__(self, parent: Java, catalogs: Java) -> None:
         self._parent = parent
         state = parent.sharedState()
         self._cache = state.cacheManager()
         self._views = state.globalTempViewManager()
         self._streams = state.activeStreamingQueries()
+        self._close_catalogs = catalogs.close
+        catalogs.watch(self._cache)
 
     def new_session(self) -> Java:
         return self._parent.newSession()
@@ -43,6 +45,7 @@ class Family:
                 query.stop()
         self._cache.clearCache()
         self._views.clear()
+        self._close_catalogs(self._cache)
 
 
 class Sessions:
@@ -71,7 +74,12 @@ class Sessions:
         if missing := _OWN.keys() - self._fields.keys():
             raise LookupError(f"SharedState has no field {min(missing)}")
         self._state_field = open_field(self.root.getClass(), "sharedState")
-        writers = java_object(jvm, "Writers", self.root, self.root.extensions(), ACCOUNT_PROPERTY)
+        extensions = self.root.extensions()
+        version = tuple(map(int, context.version().split(".")[:2]))
+        if version >= (4, 1) and context.conf().contains("spark.sql.extensions"):
+            java_object(jvm, "Parameters", extensions)
+        self._catalogs = java_object(jvm, "Catalogs", extensions)
+        writers = java_object(jvm, "Writers", self.root, extensions, ACCOUNT_PROPERTY)
         self.dismiss_writer = writers.dismiss
         """Given an attempt's tag: it stops waiting for its turn to write, and gets no other."""
 
@@ -88,4 +96,4 @@ class Sessions:
         parent = self.root.newSession()
         parent.sharedState()
         self._state_field.set(parent, state)
-        return Family(parent)
+        return Family(parent, self._catalogs)

@@ -9,7 +9,7 @@ from py4j.protocol import Py4JJavaError
 
 from uwfq.api.reasons import Reason
 from uwfq.driver.job import JobFailed
-from uwfq.driver.jvm import Java, Jvm, java_message
+from uwfq.driver.jvm import Java, Jvm, java_message, without_query
 
 _URI_CHARACTERS = "/:@?&=+%,;"
 
@@ -19,7 +19,7 @@ def fetch(jvm: Jvm, session: Java, uri: str, directory: Path, number: int) -> Pa
     try:
         parts = urlsplit(uri)
     except ValueError as error:
-        raise JobFailed(Reason.JAR_ERROR, f"{_shown(uri)} is not a URI: {error}") from None
+        raise JobFailed(Reason.JAR_ERROR, f"{without_query(uri)} is not a URI: {error}") from None
     if parts.scheme in ("", "file", "local"):
         path = unquote(parts.path) if parts.scheme else uri
         source = f"file:{quote(os.path.abspath(path))}"
@@ -39,8 +39,10 @@ def fetch(jvm: Jvm, session: Java, uri: str, directory: Path, number: int) -> Pa
         )
         jvm.new("java.util.jar.JarFile", str(jar)).close()
     except Py4JJavaError as error:
-        cause = java_message(error).replace(source, _shown(uri))
-        raise JobFailed(Reason.JAR_ERROR, f"Cannot read {_shown(uri)} as a jar: {cause}") from None
+        cause = java_message(error).replace(source, without_query(uri))
+        raise JobFailed(
+            Reason.JAR_ERROR, f"Cannot read {without_query(uri)} as a jar: {cause}"
+        ) from None
     return jar
 
 
@@ -59,8 +61,3 @@ def manifest_main_class(jvm: Jvm, jar: Path) -> str:
             Reason.JAR_ERROR, "The jar's manifest has no Main-Class: set jar.mainClass."
         )
     return str(name).strip()
-
-
-def _shown(uri: str) -> str:
-    """A signed URL's query is a secret."""
-    return uri.partition("?")[0]

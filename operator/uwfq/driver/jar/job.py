@@ -57,7 +57,7 @@ class JarJob:
             self._loan = self._gateway.lend(self.seat, attempt, jars)
             command = launch(self._jvm, attempt, jars, main_class, self._loan.url, self._memory)
             with self._process.spawn(), suppress(OSError):  # it is gone, which the keeper reports
-                self._process.begin(command)
+                self._process.begin(command, attempt.keep)
             report = self._process.follow(output)
         except BaseException:
             self.stop()

@@ -25,6 +25,7 @@ from uwfq.driver.python.jvm_calls import take_over_jvm_calls
 from uwfq.driver.python.lifecycle import Lifecycle
 from uwfq.driver.python.messages import Attach, Script
 from uwfq.driver.python.own import Own, ignore, replace
+from uwfq.driver.python.py_files import add_py_files
 from uwfq.driver.python.script_conf import ScriptConf
 from uwfq.driver.python.spool import NoServer, Spool
 
@@ -85,6 +86,7 @@ class Attachment:
             os.environ["PWD"] = self._files.folder = script.folder
             self._own.application.workIn(script.folder, self._own.attach.seat)
         self._conf.submit(script.spark_conf)
+        add_py_files(self._own.context, script.py_files, self.directory)
         self._lifecycle.start()
 
     def _enrol_threads(self, client: Java, threads: Java) -> None:

@@ -79,7 +79,7 @@ class Gateway:
             while thread.isAlive():
                 thread.interrupt()
                 thread.join(1000)
-        self._own.close()
+        self._seat.cached_rdds = list(map(int, self._own.close().split()))
 
 
 @cache

@@ -19,6 +19,7 @@ from uwfq.driver.python.gateway import Gateway
 from uwfq.driver.python.messages import FILES, Raised, Report, Script, Warned
 from uwfq.driver.python.output import Output
 from uwfq.driver.python.process import JobProcess
+from uwfq.driver.python.py_files import check_names
 from uwfq.driver.python.spawner import Spawner
 from uwfq.driver.seats import Seats, describe
 
@@ -78,6 +79,7 @@ class PythonJob:
         output, folder = Output(log), None
         try:
             _check_file_names(attempt)
+            check_names(attempt.py_files, attempt.files)
             self._process.await_room(attempt.user, output)
             self._offered = self._offered or self._spawn()
             self._offered.result()
@@ -135,12 +137,13 @@ class PythonJob:
             description=describe(attempt),
             spark_conf=attempt.spark_conf,
             folder=str(folder.path) if folder else None,
+            py_files=attempt.py_files,
         )
         try:
             if not self._process.connection.poll(_ATTACH_SECONDS):
                 raise JobFailed(Reason.DRIVER_ERROR, "The job's process did not attach to Spark.")
             self._process.connection.recv()
-            self._process.begin(script)
+            self._process.begin(script, attempt.keep)
         except (EOFError, OSError):
             self._process.follow(output := Output(lambda *_: None))
             last_words = output.tail.strip().rpartition("\n")[2]

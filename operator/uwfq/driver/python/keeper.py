@@ -1,6 +1,6 @@
 """The parent of one job process. It runs no user code, so it can always be relied on to:
 
-- drain the job's output and report only its end, so a flood never reaches the driver;
+- drain the job's output, and past the log's limit report only its end, which stems a flood;
 - kill the job when it goes over its memory, when the driver says so, or when the driver is gone;
 - pause it when it has grown as much as the driver allowed, until the driver allows more;
 - kill whatever the job started, and report how it ended.
@@ -14,20 +14,18 @@ import sys
 import time
 from contextlib import suppress
 from multiprocessing.connection import Connection
+from typing import Any
 
 import psutil
 
 from uwfq.api.limits import LOG_TAIL_BYTES
-from uwfq.driver.python.messages import Allow, Report
-
-WATCH = "watch"
-"""From the driver: the script is about to run. Anything else but `Allow`, or silence for good,
-means stop."""
+from uwfq.driver.python.messages import Allow, Report, Watch
 
 _TICK_SECONDS = 0.05
 _TICKS_PER_REPORT = 4
 _TICKS_PER_CENSUS = 20
 _REPORTED_CHANGE = 32 * 1024**2
+_REPORTED_BYTES = 256 * 1024
 _PR_SET_PDEATHSIG = 1
 _PR_SET_CHILD_SUBREAPER = 36
 
@@ -68,6 +66,8 @@ class _Keeper:
         self._memory = memory
         self._processes = [psutil.Process(pid)]
         self._tail = b""
+        self._fresh = bytearray()
+        self._wanted = _REPORTED_BYTES
         self._printed = 0
         self._reported = 0
         self._status: int | None = None
@@ -90,9 +90,7 @@ class _Keeper:
             self._kill_all()
         while self._drain():
             pass
-        self._driver.send(
-            Report(self._tail, self._printed, self._status, self._out_of_memory, self._stopped)
-        )
+        self._report(status=self._status, out_of_memory=self._out_of_memory, stopped=self._stopped)
 
     def _watch(self) -> None:
         exits, on_signal = os.pipe()
@@ -111,13 +109,22 @@ class _Keeper:
                 elif descriptor == self._output:
                     if self._drain() is None:
                         poller.unregister(descriptor)
+                    elif (
+                        len(self._fresh) >= _REPORTED_BYTES and self._watching and not self._paused
+                    ):
+                        self._report(grown=self._told)
                 else:
                     self._obey()
             if self._watching and time.monotonic() >= tick_at:
                 ticks, tick_at = ticks + 1, time.monotonic() + _TICK_SECONDS
                 self._tick(ticks)
 
+    def _report(self, **fields: Any) -> None:
+        fresh, self._fresh, self._reported = bytes(self._fresh), bytearray(), self._printed
+        self._driver.send(Report(self._tail, self._printed, fresh=fresh, **fields))
+
     def _obey(self) -> None:
+        """Anything but `Allow` and `Watch`, or silence for good, means stop."""
         try:
             order = self._driver.recv()
         except (EOFError, OSError):
@@ -127,7 +134,9 @@ class _Keeper:
             if self._paused:
                 self._signal(signal.SIGCONT)
             self._paused = False
-        elif order == WATCH:
+        elif isinstance(order, Watch):
+            # Unless there is a gap already.
+            self._wanted = order.log_bytes if self._printed <= self._wanted else 0
             self._watching, self._base = True, self._used(exact=False)
         else:
             self._stopped = True
@@ -150,8 +159,8 @@ class _Keeper:
         grown = max(used - self._base, 0)
         news = self._printed != self._reported or abs(grown - self._told) > _REPORTED_CHANGE
         if self._paused or (news and ticks % _TICKS_PER_REPORT == 0):
-            self._reported, self._told = self._printed, grown
-            self._driver.send(Report(self._tail, self._printed, grown=grown, paused=self._paused))
+            self._told = grown
+            self._report(grown=grown, paused=self._paused)
 
     def _signal(self, number: int) -> None:
         with suppress(OSError):
@@ -175,6 +184,7 @@ class _Keeper:
             chunk = os.read(self._output, 1 << 16)
         except BlockingIOError:
             return 0
+        self._fresh += chunk[: max(self._wanted - self._printed, 0)]
         self._printed += len(chunk)
         self._tail = (self._tail + chunk[-LOG_TAIL_BYTES:])[-LOG_TAIL_BYTES:]
         return len(chunk) or None

@@ -64,6 +64,7 @@ class Script:
     spark_conf: dict[str, str] = field(default_factory=dict)
     folder: str | None = None
     """The working folder, if it is not the driver's."""
+    py_files: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,14 @@ class Warned:
     """Job process to driver: a line that it printed, and that later output must not push out."""
 
     line: str
+
+
+@dataclass(frozen=True)
+class Watch:
+    """Driver to keeper: the job is about to run."""
+
+    log_bytes: int
+    """How much of its output the driver wants whole."""
 
 
 @dataclass(frozen=True)
@@ -103,3 +112,5 @@ class Report:
     """Its memory, less what it had when the script began."""
     paused: bool = False
     """It has used up what it was allowed."""
+    fresh: bytes = b""
+    """What it has printed since the last report, as far as the driver wants it."""

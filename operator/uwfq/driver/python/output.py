@@ -21,11 +21,11 @@ class Output:
         text = self._tail.decode(errors="replace").lstrip("\ufffd").replace("\0", "\ufffd")
         return text.encode()[-LOG_TAIL_BYTES:].decode(errors="ignore")
 
-    def update(self, tail: bytes, printed: int) -> None:
-        """From the keeper: the end of what the script has printed, and how much that is."""
+    def update(self, tail: bytes, printed: int, fresh: bytes = b"") -> None:
+        """From the keeper: see `Report`."""
         if new := printed - self._printed:
             self._printed = printed
-            self._append(tail[-new:], new)
+            self._append(tail[-new:], new, fresh)
 
     def say(self, lines: Iterable[str]) -> None:
         """Adds those that the tail does not hold, or no longer. They get up to half of it."""
@@ -33,9 +33,9 @@ class Output:
         if missing := [line for line in lines if line not in tail]:
             start = b"\n" if tail and not tail.endswith("\n") else b""
             text = "\n".join(missing).encode(errors="replace")[: LOG_TAIL_BYTES // 2]
-            self._append(chunk := start + text + b"\n", len(chunk))
+            self._append(chunk := start + text + b"\n", len(chunk), chunk)
 
-    def _append(self, end: bytes, size: int) -> None:
+    def _append(self, end: bytes, size: int, fresh: bytes) -> None:
         self._tail = (self._tail + end)[-LOG_TAIL_BYTES:]
         self._size += size
-        self._log(self.tail, self._size)
+        self._log(self.tail, self._size, fresh)

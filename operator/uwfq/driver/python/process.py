@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
+from uwfq.api.protocol import Keeping
 from uwfq.api.reasons import Reason
 from uwfq.driver.job import JobFailed
-from uwfq.driver.python.keeper import WATCH
-from uwfq.driver.python.messages import Allow, Report
+from uwfq.driver.python.messages import Allow, Report, Watch
 from uwfq.driver.python.output import Output
 from uwfq.driver.python.spawner import Spawner
 from uwfq.driver.python.warden import STEP, Place
@@ -56,12 +56,12 @@ class JobProcess:
         if self._stopped.is_set():
             raise JobFailed(Reason.CANCELLED, "The job was stopped.")
 
-    def begin(self, work: object) -> None:
+    def begin(self, work: object, keep: Keeping | None) -> None:
         # A stop may have come before there was a keeper to tell.
         self.check_not_stopped()
         self._warden.begin(self._place)
         self._tell_keeper(Allow(STEP))
-        self._tell_keeper(WATCH)
+        self._tell_keeper(Watch(keep.log_bytes if keep else 0))
         self.connection.send(work)
 
     def follow(self, output: Output) -> Report:
@@ -70,7 +70,7 @@ class JobProcess:
             report = _receive(self._keeper)
             if not isinstance(report, Report):
                 raise JobFailed(Reason.DRIVER_ERROR, "The job's process was lost with its keeper.")
-            output.update(report.tail, report.printed)
+            output.update(report.tail, report.printed, report.fresh)
             if report.status is not None:
                 self._warden.leave(self._place)
                 return report

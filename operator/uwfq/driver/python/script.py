@@ -17,6 +17,7 @@ from py4j.protocol import Py4JJavaError
 from uwfq.driver.jvm import java_message, without_stack
 from uwfq.driver.python.attachment import Attachment
 from uwfq.driver.python.messages import Launch, Raised, Script
+from uwfq.driver.python.py_files import BadPyFile
 from uwfq.driver.python.script_conf import SettingRefused
 
 SCRIPT_NAME = "__main__.py"
@@ -69,6 +70,9 @@ def main(driver: Connection, memory: int) -> None:
         if "__builtins__" in vars(module):  # the script has begun
             _print_traceback(error, attachment.directory)
         send(Raised(str(error)[:10_000], bad_setting=True))
+        sys.exit(1)
+    except BadPyFile as error:
+        send(Raised(str(error)[:10_000]))
         sys.exit(1)
     except BaseException as error:
         if isinstance(error, MemoryError):

@@ -2,7 +2,7 @@
 
 import re
 import threading
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from decimal import Decimal
 from itertools import takewhile
 
@@ -21,6 +21,7 @@ from uwfq.driver.sql.engine import engine_of
 from uwfq.driver.sql.result import read_result
 from uwfq.driver.sql.split import Statement, split_statements
 from uwfq.driver.sql.variables import VariableError, Variables
+from uwfq.driver.sql.whole import ResultKeeper
 
 _MAY_SET = re.compile(r"\b(SET|RESET|EXECUTE)\b|\$\{", re.IGNORECASE)
 _SUBSTITUTE = "spark.sql.variable.substitute"
@@ -36,7 +37,14 @@ _this_thread = threading.local()
 class SqlJob:
     """See `Job`."""
 
-    def __init__(self, application: Application, seats: Seats, conf: JobConf) -> None:
+    def __init__(
+        self,
+        application: Application,
+        seats: Seats,
+        conf: JobConf,
+        keeper: ResultKeeper | None = None,
+    ) -> None:
+        self._keeper = keeper
         self._context = application.context
         self._jvm = application.jvm
         self._engine = engine_of(application)
@@ -76,12 +84,16 @@ class SqlJob:
                     text = variables.fill(text)
                 # One row more than is shown tells whether there are more.
                 count = rows + 1 if number == len(statements) else 0
+                run = self._engine.runner(statement)
                 try:
-                    answer = self._engine.runner(statement)(session, text, arguments, count)
+                    with (
+                        self._keeper.writing() if self._keeper and count else nullcontext() as whole
+                    ):
+                        answer = run(session, text, arguments, count, whole)
                 finally:
                     if watched is not None:
                         warnings.add(watched.takeWarnings().splitlines())
-            return read_result(answer, rows)
+            return (self._keeper.first_rows if self._keeper else read_result)(answer, rows)
         except VariableError as error:
             raise JobFailed(Reason.SQL_ERROR, f"{_name(statements, number)}: {error}") from None
         except Py4JJavaError as error:
@@ -124,8 +136,8 @@ class Warnings:
     def add(self, warnings: list[str]) -> None:
         if warnings:
             lines = "".join(f"Warning: {line}\n" for line in warnings)
-            self._text += lines.encode(errors="replace")
-            self._log(self._text[-LOG_TAIL_BYTES:].decode(errors="ignore"), len(self._text))
+            self._text += (fresh := lines.encode(errors="replace"))
+            self._log(self._text[-LOG_TAIL_BYTES:].decode(errors="ignore"), len(self._text), fresh)
 
 
 def _before_exit(statements: list[Statement]) -> list[Statement]:

@@ -23,7 +23,7 @@ def fit(columns: list[str], rows: Iterable[Row], limit: int) -> Result:
         while _size(result.columns) > RESULT_BYTES // 2:
             del result.columns[-max(len(result.columns) // 10, 1) :]
         result.truncated = True
-    room = RESULT_BYTES - _size(result.model_dump())
+    room = RESULT_BYTES - _size(result.to_dict())
     for whole in rows:
         row = whole[: len(result.columns)]
         if len(result.rows) == limit or _size(row) >= room:

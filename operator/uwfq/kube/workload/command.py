@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 
 from uwfq.api.protocol import CONNECT_PORT, DRIVER_PORT
-from uwfq.api.sharedspark import Connect, DriverSpec, ExecutorSpec, SharedSpark
+from uwfq.api.sharedspark import Connect, DriverSpec, ExecutorSpec, SharedSpark, mebibytes
 from uwfq.kube.client import Object
 from uwfq.kube.workload import objects
 from uwfq.kube.workload.template import CONTAINER
@@ -65,19 +65,15 @@ def _literal(text: str, variables: Collection[str]) -> str:
     return re.sub(r"\$(?=\(([^)]*)\)|)", lambda m: "$" if m[1] in variables else "$$", text)
 
 
-def _mebibytes(quantity: str) -> int:
-    return int(quantity[:-2]) * {"Mi": 1, "Gi": 1024, "Ti": 1024**2}[quantity[-2:]]
-
-
 def _driver_memory(driver: DriverSpec) -> tuple[int, int]:
     """Heap and one Python job's limit, such that a job at its limit does not get the pod killed."""
-    total = _mebibytes(driver.memory)
-    python = min(_mebibytes(driver.python_memory), max(1, total // 2))
+    total = mebibytes(driver.memory)
+    python = min(mebibytes(driver.python_memory), max(1, total // 2))
     return max(_SMALLEST_HEAP_MIB, total - python - max(640, total // 10)), python
 
 
 def _executor_defaults(executors: ExecutorSpec, pod: Object) -> dict[str, str]:
-    total = _mebibytes(executors.memory)
+    total = mebibytes(executors.memory)
     overhead = max(384, total // 4)
     container = pod["spec"]["containers"][0]
     conf = {

@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from uwfq.api.base import API_VERSION
+from uwfq.api.outputs import OUTPUT_PORT
 from uwfq.api.protocol import CONNECT_PORT, DRIVER_PORT
 from uwfq.api.sharedspark import SharedSpark
 from uwfq.kube.client import Object
@@ -13,7 +14,13 @@ from uwfq.kube.client import Object
 RPC_PORT = 7078
 BLOCK_MANAGER_PORT = 7079
 UI_PORT = 4040
-PORTS = {"api": DRIVER_PORT, "rpc": RPC_PORT, "blockmanager": BLOCK_MANAGER_PORT, "ui": UI_PORT}
+PORTS = {
+    "api": DRIVER_PORT,
+    "rpc": RPC_PORT,
+    "blockmanager": BLOCK_MANAGER_PORT,
+    "ui": UI_PORT,
+    "outputs": OUTPUT_PORT,
+}
 
 SHARED_SPARK_LABEL = "uwfq.io/shared-spark"
 EXECUTOR_TEMPLATE_SETTING = "spark.kubernetes.executor.podTemplateFile"

@@ -3,6 +3,7 @@
 import json
 from pathlib import PurePosixPath
 
+from uwfq.api.outputs import OUTPUT_PORT
 from uwfq.api.protocol import CONNECT_PORT
 from uwfq.api.sharedspark import Connect, SharedSpark
 from uwfq.kube.client import Object
@@ -20,6 +21,7 @@ RESTART = "uwfq.io/restart"
 
 STOP_SECONDS = 30
 _SCRATCH = {"uwfq-tmp": "/tmp", "uwfq-work": "/var/lib/uwfq"}
+_OUTPUTS_FOLDER = "/var/lib/uwfq-outputs"
 
 
 def driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Object:
@@ -38,6 +40,7 @@ def _driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Obje
     pod = _pod(spark, spec.image or image, pull_policy, spec.driver.cores)
     pod["spec"]["automountServiceAccountToken"] = spec.executors is not None
     pod = apply_template(pod, {"spec": {"containers": [_driver_container(spark)]}}, "")
+    pod = apply_template(pod, _outputs(spark), "")
     if spec.connect:
         pod = apply_template(pod, _gateway(spec.connect), "")
     pod = apply_template(pod, spec.driver.pod_template, "spec.driver.podTemplate")
@@ -109,6 +112,20 @@ def _driver_container(spark: SharedSpark) -> Object:
         # A restart fails every running job, so a long garbage collection must not cause one.
         "livenessProbe": _probe("/healthz", period=10, failures=6) | fatal,
     }
+
+
+def _outputs(spark: SharedSpark) -> Object:
+    """By variables, not flags, which the driver of an earlier `spec.image` would refuse."""
+    variables = {
+        "UWFQ_OUTPUT_DIR": f"{_OUTPUTS_FOLDER}/{objects.short_name(spark)}",
+        "UWFQ_OUTPUT_PORT": str(OUTPUT_PORT),
+    }
+    container = {
+        "env": [{"name": name, "value": value} for name, value in variables.items()],
+        "volumeMounts": [{"name": "uwfq-outputs", "mountPath": _OUTPUTS_FOLDER}],
+    }
+    volume = {"name": "uwfq-outputs", "emptyDir": {}}
+    return {"spec": {"containers": [container], "volumes": [volume]}}
 
 
 def _gateway(connect: Connect) -> Object:

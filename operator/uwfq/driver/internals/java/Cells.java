@@ -3,6 +3,7 @@ package uwfq;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicReference;
+import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.ArrayTransform;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Cast;
@@ -55,6 +56,11 @@ public class Cells {
 
     static Expression number(long value) {
         return new Literal(Long.valueOf(value), DataTypes.LongType);
+    }
+
+    static Expression named(Expression value, String name) {
+        return new Alias(value, name, NamedExpression$.MODULE$.newExprId(), Nil$.MODULE$,
+            Option.empty(), Nil$.MODULE$);
     }
 
     static scala.collection.immutable.List sequence(List items) {

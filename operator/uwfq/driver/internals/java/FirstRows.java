@@ -4,7 +4,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
 import org.apache.spark.sql.catalyst.InternalRow;
-import org.apache.spark.sql.catalyst.expressions.Alias;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Cast;
 import org.apache.spark.sql.catalyst.expressions.ConcatWs;
@@ -14,7 +13,6 @@ import org.apache.spark.sql.catalyst.expressions.Length;
 import org.apache.spark.sql.catalyst.expressions.LessThan;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.Literal$;
-import org.apache.spark.sql.catalyst.expressions.NamedExpression$;
 import org.apache.spark.sql.catalyst.expressions.objects.Invoke;
 import org.apache.spark.sql.catalyst.plans.logical.CommandResult;
 import org.apache.spark.sql.execution.CollectLimitExec;
@@ -48,11 +46,16 @@ public class FirstRows extends AbstractFunction0 {
     private final QueryExecution query;
     private final int count;
     private final int characters;
+    private final WholeResult whole;
     private final List rows = new ArrayList();
     private long taken;
 
-    /** Up to `count` rows, and none after the one that brings their text to `characters`. */
-    FirstRows(QueryExecution query, int count, int characters) {
+    /**
+     * Up to `count` rows, and none after the one that brings their text to `characters`. If `whole`
+     * is not null, all rows go there instead.
+     */
+    FirstRows(QueryExecution query, int count, int characters, WholeResult whole) {
+        this.whole = whole;
         this.query = query;
         this.count = count;
         this.characters = characters;
@@ -72,6 +75,10 @@ public class FirstRows extends AbstractFunction0 {
         SparkPlan plan = query.executedPlan();
         if (plan instanceof AdaptiveSparkPlanExec) {
             plan = ((AdaptiveSparkPlanExec) plan).finalPhysicalPlan();
+        }
+        if (whole != null && !plan.output().isEmpty()) {
+            whole.write(query, plan);
+            return null;
         }
         List cells = count == 0 ? new ArrayList() : Cells.of(plan, characters);
         CollectLimitExec limit = plan instanceof CollectLimitExec ? (CollectLimitExec) plan : null;
@@ -160,8 +167,7 @@ public class FirstRows extends AbstractFunction0 {
     private static SparkPlan project(List cells, SparkPlan child) {
         List named = new ArrayList();
         for (Object cell : cells) {
-            named.add(new Alias((Expression) cell, "cell", NamedExpression$.MODULE$.newExprId(),
-                Nil$.MODULE$, Option.empty(), Nil$.MODULE$));
+            named.add(Cells.named((Expression) cell, "cell"));
         }
         return new ProjectExec(Cells.sequence(named), child);
     }

@@ -49,6 +49,7 @@ public class JobApplication {
         this.real = real;
         family = session.sharedState();
         context = (JobContext) copy(real, JobContext.class);
+        context.real = real;
         context.account = account;
         context.onRpcThreads = new JobContext.Seeded(real.getLocalProperties());
         field(real, "persistentRdds").set(context, weakMap());
@@ -151,17 +152,21 @@ public class JobApplication {
         }
     }
 
-    /** Hands the cached RDDs to the real context, which removes them with those of any job. */
-    public void close() throws Exception {
+    /** Hands the script's cached RDDs to the real context. Returns their ids, between spaces. */
+    public String close() throws Exception {
         stopDStreams();
         if (console != null) {
             console.close();
         }
         Map own = context.persistentRdds();
         field(real, "persistentRdds").set(context, real.persistentRdds());
+        StringBuilder ids = new StringBuilder();
         for (Iterator rdds = own.valuesIterator(); rdds.hasNext(); ) {
-            real.persistRDD((RDD) rdds.next());
+            RDD rdd = (RDD) rdds.next();
+            real.persistRDD(rdd);
+            ids.append(rdd.id()).append(' ');
         }
+        return ids.toString();
     }
 
     private void resetSettings() throws Exception {

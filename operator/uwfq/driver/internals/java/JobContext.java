@@ -1,14 +1,20 @@
 package uwfq;
 
 import java.util.Properties;
+import java.util.regex.Pattern;
 import org.apache.spark.SparkConf;
 import org.apache.spark.SparkContext;
+import org.apache.spark.rdd.RDD;
 
 /**
  * A script's SparkContext. It is never constructed: JobApplication fills it with the fields of the
  * real one, so both have the same schedulers, counters and local properties.
  */
 public class JobContext extends SparkContext {
+    private static final Pattern NO_CONNECTOR = Pattern.compile(
+        "(java|jdk|sun|scala|py4j|uwfq|org\\.apache\\.spark(?!\\.sql\\.delta))\\..*");
+
+    SparkContext real;
     String account;
     InheritableThreadLocal onRpcThreads;
 
@@ -24,6 +30,17 @@ public class JobContext extends SparkContext {
 
     public void cancelAllJobs() {
         cancelJobsWithTag(account);
+    }
+
+    /** A connector may cache for all jobs, as Delta does its snapshots. The collector frees that. */
+    public void persistRDD(RDD rdd) {
+        for (StackTraceElement frame : new Throwable().getStackTrace()) {
+            if (!NO_CONNECTOR.matcher(frame.getClassName()).matches()) {
+                real.persistRDD(rdd);
+                return;
+            }
+        }
+        super.persistRDD(rdd);
     }
 
     public int defaultParallelism() {

@@ -25,8 +25,8 @@ public class Scripts {
     }
 
     /** As Statements.run. The session must be the active one. */
-    public String run(SparkSession session, String text, Map arguments, int count)
-            throws Exception {
+    public String run(SparkSession session, String text, Map arguments, int count,
+            WholeResult whole) throws Exception {
         scala.collection.immutable.Map none = Map$.MODULE$.empty();
         scala.collection.immutable.Map values = none;
         if (arguments != null) {
@@ -38,11 +38,11 @@ public class Scripts {
         Object plan = session.sessionState().sqlParser()
             .parsePlanWithParameters(text, new NamedParameterContext(values));
         if (!(plan instanceof CompoundBody)) {
-            return statements.run(session, text, arguments, count);
+            return statements.run(session, text, arguments, count, whole);
         }
         SqlScriptingExecution script =
             new SqlScriptingExecution((CompoundBody) plan, session, none);
-        return (String) script.withContextManager(new Queries(statements, script, count));
+        return (String) script.withContextManager(new Queries(statements, script, count, whole));
     }
 
     /** Gives the answer of the last query that did not fail. */
@@ -50,12 +50,15 @@ public class Scripts {
         final Statements statements;
         final SqlScriptingExecution script;
         final int count;
+        final WholeResult whole;
         String answer = "[[], []]";
 
-        Queries(Statements statements, SqlScriptingExecution script, int count) {
+        Queries(Statements statements, SqlScriptingExecution script, int count,
+                WholeResult whole) {
             this.statements = statements;
             this.script = script;
             this.count = count;
+            this.whole = whole;
         }
 
         public Object apply() {
@@ -78,7 +81,7 @@ public class Scripts {
 
         public Object apply() {
             try {
-                all.answer = all.statements.answer(rows.queryExecution(), all.count);
+                all.answer = all.statements.answer(rows.queryExecution(), all.count, all.whole);
             } catch (Exception error) {
                 // As it is, for the script's handlers to match.
                 Platform.throwException(error);

@@ -16,16 +16,16 @@ public class Statements {
         this.characters = characters.intValue();
     }
 
-    /** The names of its columns and up to `count` rows, as JSON. `arguments` may be null. */
-    public String run(SparkSession session, String text, Map arguments, int count)
-            throws Exception {
+    /** The names of its columns and up to `count` rows, as JSON. See FirstRows for `whole`. */
+    public String run(SparkSession session, String text, Map arguments, int count,
+            WholeResult whole) throws Exception {
         Map bound = arguments == null ? Collections.emptyMap() : arguments;
-        return answer(session.sql(text, bound).queryExecution(), count);
+        return answer(session.sql(text, bound).queryExecution(), count, whole);
     }
 
-    String answer(QueryExecution query, int count) throws Exception {
+    String answer(QueryExecution query, int count, WholeResult whole) throws Exception {
         String[] names = query.analyzed().schema().fieldNames();
-        List rows = new FirstRows(query, count, characters).read();
+        List rows = new FirstRows(query, count, characters, whole).read();
         return json.writeValueAsString(new Object[] {names, rows});
     }
 }

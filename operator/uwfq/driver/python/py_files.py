@@ -1,0 +1,70 @@
+"""A job's `pyFiles`. They are fetched and shipped as those of `addPyFile` are."""
+
+import zipfile
+from collections.abc import Collection
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote, urlsplit
+
+from py4j.protocol import Py4JJavaError
+from pyspark import SparkContext
+from pyspark.errors import PySparkException
+
+from uwfq.api.reasons import Reason
+from uwfq.driver.job import JobFailed
+from uwfq.driver.jvm import java_message, without_query, without_stack
+
+_KINDS = (".py", ".zip", ".whl")
+_NATIVE = (".so", ".pyd", ".dylib")
+
+
+class BadPyFile(Exception):
+    """The script cannot begin."""
+
+
+def check_names(uris: list[str], files: Collection[str]) -> None:
+    """All land in one folder, where none may hide another. Raises JobFailed."""
+    taken = {PurePosixPath(name).parts[0] for name in files}
+    for uri in dict.fromkeys(uris):
+        try:
+            name = _name(uri)
+        except ValueError as error:
+            problem = f"is not a URI: {error}"
+        else:
+            problem = "has the name of another of the job's files" if name in taken else ""
+            problem = problem if name.endswith(_KINDS) else "is not a .py, .zip or .whl file"
+            taken.add(name)
+        if problem:
+            raise JobFailed(Reason.INVALID_SPEC, f"pyFiles: {without_query(uri)} {problem}.")
+
+
+def add_py_files(context: SparkContext, uris: list[str], directory: Path) -> None:
+    """In the job's process, with the job's Hadoop settings."""
+    for uri in dict.fromkeys(uris):
+        shown = without_query(uri)
+        try:
+            context.addPyFile(uri)
+            native = _native_code(directory / _name(uri))
+        except (Py4JJavaError, PySparkException, OSError, zipfile.BadZipFile) as error:
+            cause = java_message(error) if isinstance(error, Py4JJavaError) else str(error)
+            cause = without_stack(cause).replace(uri[len(shown) :] or "\0", "")
+            raise BadPyFile(f"pyFiles: cannot read {shown}: {cause}") from None
+        if native:
+            raise BadPyFile(
+                f"pyFiles: {shown} has compiled code ({native}), which Python cannot import from"
+                " an archive. Install it in the SharedSpark's image."
+            )
+
+
+def _name(uri: str) -> str:
+    parts = urlsplit(uri)
+    return PurePosixPath(unquote(parts.path) if parts.scheme else uri).name
+
+
+def _native_code(path: Path) -> str | None:
+    if path.suffix == ".py":
+        return None
+    with zipfile.ZipFile(path) as archive:
+        native = (name for name in archive.namelist() if name.endswith(_NATIVE))
+        # A zip may carry some that is optional. A wheel says itself whether it needs any.
+        pure = path.suffix == ".zip" or path.name.endswith("-none-any.whl")
+        return None if pure else next(native, None)
