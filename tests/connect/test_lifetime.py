@@ -75,7 +75,7 @@ def test_queries_go_on_and_are_charged_while_the_operator_fails_over(
 
         apiserver.request("DELETE", path)
         with pytest.raises(Exception, match="UNAUTHENTICATED"):
-            wait_for(lambda: not spark.version, "the token to be revoked", 30)
+            wait_for(lambda: spark.sql("SELECT 1") is None, "the token to be revoked", 30)
 
 
 @pytest.mark.soak

@@ -4,7 +4,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from tests.cli.commands import call
-from tests.driver.client import Client
+from tests.driver.client import Client, sql
 from tests.lakehouse.conftest import PROGRAMS, recipe
 from tests.rig.binaries import REPO
 from tests.rig.spark import QUICK_JVM
@@ -15,7 +15,9 @@ pytestmark = [pytest.mark.compat, pytest.mark.timeout(900)]
 def test_a_hive_catalog_keeps_its_tables_across_a_restart(lakehouse, tmp_path):
     conf = recipe("spark.sql.catalogImplementation", {"/data": tmp_path})
     with lakehouse(tmp_path, conf, warm_up_rounds=0) as driver:
-        Client(driver).rows("CREATE TABLE sales PARTITIONED BY (day) AS SELECT 7 AS n, 1 AS day")
+        Client(driver).succeed(
+            sql("CREATE TABLE sales PARTITIONED BY (day) AS SELECT 7 AS n, 1 AS day")
+        )
     with lakehouse(tmp_path, conf, warm_up_rounds=0) as driver:
         both = "INSERT INTO sales VALUES (8, 2); SELECT * FROM sales ORDER BY day"
         assert Client(driver).rows(both) == [["7", "1"], ["8", "2"]]

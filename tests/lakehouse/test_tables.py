@@ -48,7 +48,7 @@ def driver(lakehouse, database, s3, tmp_path_factory):
     both = {EXTENSIONS: f"{delta[EXTENSIONS]},{iceberg[EXTENSIONS]}"}
     conf = storage | delta | iceberg | both | {"spark.sql.shuffle.partitions": "2"}
     with lakehouse(tmp_path_factory.mktemp("lake"), conf, CREDENTIALS, connect_port=0) as driver:
-        Client(driver).rows("CREATE NAMESPACE lake.shop")
+        Client(driver).succeed(sql("CREATE NAMESPACE lake.shop"))
         yield driver
 
 
@@ -63,7 +63,7 @@ def client(driver):
 def table(request, client):
     """An empty one."""
     name = ("lake.shop." if request.param == "iceberg" else "") + request.function.__name__[5:30]
-    client.rows(f"CREATE TABLE {name} (id BIGINT, who STRING) USING {request.param}")
+    client.succeed(sql(f"CREATE TABLE {name} (id BIGINT, who STRING) USING {request.param}"))
     return name
 
 
@@ -84,11 +84,11 @@ def test_two_users_append_at_once_and_then_merge_and_travel_in_time(client, tabl
     history = f"DESCRIBE HISTORY {table} LIMIT 1"
     if "." in table:
         history = f"SELECT snapshot_id FROM {table}.history ORDER BY made_current_at DESC"
-    version = int(client.rows(history)[0][0])
+    version = client.rows(history)[0][0]
     merge = f"""MERGE INTO {table} t USING (SELECT id, :who AS who FROM range(:least, 12)) s
         ON t.id = s.id AND t.who = s.who
         WHEN MATCHED THEN UPDATE SET who = :new WHEN NOT MATCHED THEN INSERT *"""
-    client.rows(merge, parameters={"who": "a", "least": 8, "new": "it's; --"})
+    client.succeed(sql(merge, parameters={"who": "a", "least": 8, "new": "it's; --"}))
     assert totals(client, table) == [["a", "10", "49"], *appended[1:], ["it's; --", "2", "17"]]
     earlier = f"SELECT count(*) FROM {table} VERSION AS OF :version"
     assert client.rows(earlier, parameters={"version": version}) == [["30"]]
@@ -102,7 +102,7 @@ def test_a_cancelled_writer_leaves_nothing_and_holds_nobody_up(client, table):
     writer = client.start(sql(f"INSERT INTO {table} SELECT id, 'a' FROM ({sleeping_sql(2, 600)})"))
     client.until(writer, lambda state: state.running_tasks == 2 and state.slot_seconds > 4)
     assert client.cancel(writer).outcome is Outcome.CANCELLED
-    client.rows(f"INSERT INTO {table} VALUES (7, 'b')", user="b")
+    client.succeed(sql(f"INSERT INTO {table} VALUES (7, 'b')", user="b"))
     assert totals(client, table) == [["b", "1", "7"]]
 
 
@@ -122,7 +122,9 @@ def test_deltas_snapshot_outlives_the_job_that_cached_it(client, language):
         return {each["id"] for each in cached if f"kept_{language}" in each["name"]}
 
     query = f"SELECT max(id + 1) FROM kept_{language}"
-    client.rows(f"CREATE TABLE kept_{language} USING delta AS SELECT * FROM range(0, 9, 1, 1)")
+    client.succeed(
+        sql(f"CREATE TABLE kept_{language} USING delta AS SELECT * FROM range(0, 9, 1, 1)")
+    )
     script = f"""
         spark.sql("{query}").collect()
         own = spark.sparkContext.range(3, numSlices=1).setName("own").cache()
@@ -156,7 +158,7 @@ def test_a_job_takes_its_modules_from_s3_and_a_session_reads_the_tables(client, 
 
 
 def test_500_jobs_leave_no_more_connections_than_20(client, database):
-    client.rows("CREATE TABLE lake.shop.small USING iceberg AS SELECT 1 AS id")
+    client.succeed(sql("CREATE TABLE lake.shop.small USING iceberg AS SELECT 1 AS id"))
     read = "SELECT count(*) FROM lake.shop.small"
     script = f"spark.sql('{read}').collect(); spark.newSession().sql('{read}').collect()"
 

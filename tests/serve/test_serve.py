@@ -107,7 +107,8 @@ def test_dbt_builds_a_project_that_another_user_can_read(addresses, clients, run
     assert sorted(result["status"] for result in results) == ["pass"] + ["success"] * 3
     read = """from pyspark.sql import SparkSession
 print(sorted(map(tuple, SparkSession.builder.getOrCreate().table('shop.totals').collect())))"""
-    printed = run(addresses["bo"], clients / "python", "-c", read).stdout
+    (tmp_path / "read.py").write_text(read)
+    printed = run(addresses["bo"], clients / "python", "read.py").stdout
     assert printed.strip() == "[('north', 2), ('south', 4)]"
 
 

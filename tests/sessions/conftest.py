@@ -12,7 +12,7 @@ import pytest
 from tests.rig.builders import manifest
 from tests.rig.platform import Platform
 from uwfq.api.kinds import USER_SESSION
-from uwfq.api.protocol import AttemptState, Commands, QueryOrigin, token_hash
+from uwfq.api.protocol import AttemptState, Commands, Outcome, QueryOrigin, token_hash
 from uwfq.driver.ledger import Ledger
 
 
@@ -83,7 +83,7 @@ class ScriptedDriver:
         if commands.access:
             self.grants = {grant.token_hash: grant for grant in commands.access.grants}
             self.accesses.append(set(self.grants))
-        self.ledger.update({name: {"outcome": "Cancelled"} for name in commands.cancel})
+        self.ledger.update({name: {"outcome": Outcome.CANCELLED} for name in commands.cancel})
         for name in commands.forget:
             self.ledger.forget(name)
 

@@ -25,7 +25,9 @@ class KeptOutputs:
 
     def new(self) -> Output | None:
         """For the status of a new attempt."""
-        return self.limits and self.place.model_copy(update={"key": secrets.token_hex(16)})
+        if self.limits is None:
+            return None
+        return self.place.model_copy(update={"key": secrets.token_hex(16)})
 
     def keeping(self, output: Output | None, *, result: bool) -> Keeping | None:
         if self.limits is None or output is None:

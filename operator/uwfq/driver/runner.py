@@ -161,7 +161,7 @@ class Runner:
         try:
             if self._ledger.stopping:
                 raise JobFailed(Reason.QUEUED, "The driver was stopping, and did not begin it.")
-            output = attempt.keep and KeptOutput(self._store, attempt.id, attempt.keep)
+            output = KeptOutput(self._store, attempt.id, attempt.keep) if attempt.keep else None
             job = self._job_for(attempt, output)
             self._seats.pools.open(job.seat.pool, attempt)
         except Exception as error:

@@ -15,7 +15,7 @@ from uwfq.api.protocol import CHANGES_PATH, COMMANDS_PATH, Commands
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.outputs.downloads import add_downloads
 from uwfq.driver.outputs.store import OutputStore
-from uwfq.driver.outputs.uploads import ROUTE, Uploads
+from uwfq.driver.outputs.uploads import Uploads
 
 COMMANDS_BYTES = 256 * 1024**2
 LONGEST_WAIT_SECONDS = 300
@@ -54,7 +54,7 @@ class Server:
         self.app.router.add_get("/readyz", self._ready)
         self.app.router.add_post(COMMANDS_PATH, self._commands)
         self.app.router.add_get(CHANGES_PATH, self._changes)
-        self.app.router.add_route("*", ROUTE, self.uploads.handle)
+        self.uploads.serve_on(self.app)
         self.outputs_app = web.Application()
         for app in (self.app, self.outputs_app):
             add_downloads(app, store, lambda: self.backend.ledger.boot_id if self.backend else "")

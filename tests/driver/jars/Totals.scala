@@ -11,7 +11,7 @@ object Totals {
     val sales = Seq(Sale("north", 1), Sale("north", 2)).toDS()
       .withColumn("region", shout($"region")).as[Sale]
     val total = sales.map(sale => sale.copy(amount = sale.amount * args(0).toLong))
-      .reduce((a, b) => Sale(a.region, a.amount + b.amount))
+      .collect().reduce((a, b) => Sale(a.region, a.amount + b.amount))
     println(s"shop: $total")
     spark.stop()
   }

@@ -56,7 +56,9 @@ class Gateway:
     ) -> None:
         self._application, self._ledger = application, ledger
         maker = SessionMaker(application, seats, conf)
-        self._new_reception = lambda desk: Reception(desk, maker, seats, ledger, host, threads)
+        self._new_reception: Callable[[Java], Reception] = lambda desk: Reception(
+            desk, maker, seats, ledger, host, threads
+        )
         self._lock = threading.Lock()
         self._server: Java = None
         self._reception: Reception | None = None

@@ -3,13 +3,19 @@ import java.io.File;
 import java.io.PrintWriter;
 import java.io.StringWriter;
 import java.lang.invoke.MethodHandles;
+import java.lang.reflect.Field;
+import java.lang.reflect.InvocationHandler;
 import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 import java.lang.reflect.Modifier;
+import java.lang.reflect.Proxy;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
+import org.apache.commons.lang3.reflect.FieldUtils;
+import org.apache.spark.sql.connect.SparkSession;
 import org.codehaus.janino.SimpleCompiler;
+import sun.misc.Unsafe;
 
 /**
  * The first class of a jar job's JVM, where Janino compiles it. It calls the job's main method, and
@@ -17,6 +23,7 @@ import org.codehaus.janino.SimpleCompiler;
  */
 public class Launcher {
     private static final String NO_CONTEXT = "a jar job has no SparkContext";
+    private static final String CLIENT = "org.apache.spark.sql.connect.SparkSession$";
     private static final int FRAMES = 8;
 
     public static void main(String[] arguments) throws Exception {
@@ -24,6 +31,7 @@ public class Launcher {
         System.getProperties().putAll((Map) job.get("properties"));
         try {
             forbidSparkContext();
+            forgetStoppedSessions();
             Object args = ((List) job.get("args")).toArray(new String[0]);
             mainMethod((String) job.get("mainClass")).invoke(null, new Object[] {args});
         } catch (Throwable thrown) {
@@ -41,6 +49,21 @@ public class Launcher {
         Class neighbour = Class.forName("org.apache.spark.SparkException");
         MethodHandles.privateLookupIn(neighbour, MethodHandles.lookup())
                 .defineClass((byte[]) compiler.getBytecodes().get("org.apache.spark.SparkContext"));
+    }
+
+    /** After stop(), the client's getOrCreate() would return the dead session, and retry on it. */
+    private static void forgetStoppedSessions() throws Exception {
+        for (Field field : Class.forName(CLIENT).getDeclaredFields()) {
+            if (field.getName().endsWith("sessions") && field.getType().isInterface()) {
+                Object cache = Proxy.newProxyInstance(field.getType().getClassLoader(),
+                    new Class[] {field.getType()},
+                    new LiveSessions(FieldUtils.readStaticField(field, true)));
+                Unsafe unsafe =
+                    (Unsafe) FieldUtils.readStaticField(Unsafe.class, "theUnsafe", true);
+                unsafe.putObject(
+                    unsafe.staticFieldBase(field), unsafe.staticFieldOffset(field), cache);
+            }
+        }
     }
 
     private static Method mainMethod(String name) throws Exception {
@@ -104,6 +127,25 @@ public class Launcher {
                     + "|java\\.base|org\\.codehaus|Launcher\\.).*") && frames++ < FRAMES) {
                 System.err.println(line);
             }
+        }
+    }
+
+    static class LiveSessions implements InvocationHandler {
+        final Object cache;
+
+        LiveSessions(Object cache) {
+            this.cache = cache;
+        }
+
+        public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
+            Object answer = method.invoke(cache, arguments);
+            if (method.getName().equals("get")
+                    && ((SparkSession) answer).client().channel().isShutdown()) {
+                method.getDeclaringClass().getMethod("invalidate", new Class[] {Object.class})
+                    .invoke(cache, arguments);
+                return method.invoke(cache, arguments);
+            }
+            return answer;
         }
     }
 

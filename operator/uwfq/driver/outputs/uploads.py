@@ -17,13 +17,12 @@ from aiohttp import web
 from uwfq.driver.outputs.kept import KeptOutput, NoRoom
 from uwfq.driver.outputs.store import size_of
 
-ROUTE = "/webhdfs/v1{path:.*}"
-
+_ROOT = "/webhdfs/v1"
 _CHUNK = 1024**2
 
 
 class Uploads:
-    """`handle` serves ROUTE."""
+    """The uploads under way."""
 
     def __init__(self) -> None:
         self.address = ""
@@ -40,7 +39,11 @@ class Uploads:
         finally:
             del self._open[secret]
 
-    async def handle(self, request: web.Request) -> web.Response:
+    def serve_on(self, app: web.Application) -> None:
+        app.router.add_route("*", _ROOT + "{path:.*}", self._handle)
+        app.on_response_prepare.append(_drop_content_type)
+
+    async def _handle(self, request: web.Request) -> web.Response:
         operation = request.query.get("op", "")
         if operation == "GETHOMEDIRECTORY":
             return web.json_response({"Path": "/"})
@@ -89,6 +92,12 @@ class Uploads:
                 path.rename(target)
             return {"boolean": possible}
         raise ValueError(f"{operation} is not offered")
+
+
+async def _drop_content_type(request: web.Request, response: web.StreamResponse) -> None:
+    """Given one, the client checks it with a class that Spark's Hadoop does not always have."""
+    if request.path.startswith(_ROOT):
+        response.headers.pop("Content-Type", None)
 
 
 async def _receive(request: web.Request, output: KeptOutput, path: Path) -> None:

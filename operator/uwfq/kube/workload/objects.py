@@ -126,7 +126,9 @@ def connect_endpoint(spark: SharedSpark) -> str | None:
 
 
 def service(spark: SharedSpark) -> Object:
-    ports = [{"name": name, "port": PORTS[name], "targetPort": name} for name in ("api", "ui")]
+    ports: list[Object] = [
+        {"name": name, "port": PORTS[name], "targetPort": name} for name in ("api", "ui")
+    ]
     if connect := spark.spec.connect:
         protocol = "tls" if connect.tls_secret_name else "kubernetes.io/h2c"
         gateway = {"port": CONNECT_PORT, "targetPort": CONNECT_PORT, "appProtocol": protocol}

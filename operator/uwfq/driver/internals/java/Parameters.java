@@ -8,6 +8,7 @@ import org.apache.spark.sql.catalyst.parser.ParameterContext;
 import org.apache.spark.sql.catalyst.parser.ParseException;
 import org.apache.spark.sql.catalyst.parser.ParserInterface;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.unsafe.Platform;
 import org.codehaus.janino.SimpleCompiler;
 import scala.collection.mutable.Buffer;
 import scala.runtime.AbstractFunction2;
@@ -86,19 +87,42 @@ public class Parameters {
         public Relay() {}
 
         public LogicalPlan parsePlan(String text) throws ParseException {
-            ParameterContext lost = inner ? (ParameterContext) given.get() : null;
-            return lost == null ? next.parsePlan(text) : parsePlanWithParameters(text, lost);
+            Statement statement = inner ? (Statement) given.get() : null;
+            if (statement == null) {
+                return next.parsePlan(text);
+            }
+            try {
+                return next.parsePlanWithParameters(text, statement.parameters);
+            } catch (Exception error) {
+                statement.error = error;
+                Platform.throwException(error);
+                return null;
+            }
         }
 
         public LogicalPlan parsePlanWithParameters(String text, ParameterContext parameters)
                 throws ParseException {
+            if (inner) {
+                return next.parsePlanWithParameters(text, parameters);
+            }
             Object before = given.get();
-            given.set(inner ? null : parameters);
+            Statement statement = new Statement();
+            statement.parameters = parameters;
+            given.set(statement);
             try {
                 return next.parsePlanWithParameters(text, parameters);
+            } catch (Exception error) {
+                // Delta turns Spark's word for an unbound parameter into an internal error.
+                Platform.throwException(statement.error == null ? error : statement.error);
+                return null;
             } finally {
                 given.set(before);
             }
         }
+    }
+
+    static class Statement {
+        ParameterContext parameters;
+        Exception error;
     }
 }
