@@ -32,8 +32,11 @@ CONF = {
     "spark.sql.datetime.java8API.enabled": "true",
 }
 
-# Statements that differ on purpose, each with its reason. docs/testing.md lists them too.
-KNOWN = {}
+# Differences that are meant, each with its reason. docs/testing.md lists them too.
+KNOWN = {
+    r"^we: columns=.*\nSpark: \[UNSUPPORTED_TIME_TYPE\]": "Spark computes a TIME value, and then "
+    "cannot make a Row of it while spark.sql.timeType.enabled is off. We make no Row.",
+}
 # Plain Spark does not agree with itself on these, so only their outcome and columns count.
 VARIES = re.compile(
     r"\b(rand|randn|random|uuid|now|localtimestamp|unix_timestamp|curdate)\s*\(\s*\)"
@@ -162,7 +165,7 @@ def test_we_answer_as_plain_spark_does(pair, part, capsys):
         for case in selection:
             state, plain = pair.run([*case.set_up, case.text], case.conf)
             found = difference(case, state, plain)
-            known = found and any(re.search(pattern, case.text) for pattern in KNOWN)
+            known = found and any(re.search(pattern, found) for pattern in KNOWN)
             kind = "queries" if case.is_query else "other statements"
             outcome = "fail on both" if "error" in plain else "agree"
             counts[kind, "known" if known else "differ" if found else outcome] += 1
