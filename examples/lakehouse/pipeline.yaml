@@ -29,8 +29,9 @@ spec:
     CREATE TABLE IF NOT EXISTS lake.shop.orders (id BIGINT, day DATE, region STRING, amount BIGINT)
     USING iceberg PARTITIONED BY (day);
 
-    MERGE INTO lake.shop.orders AS known
-    USING (SELECT * FROM arrivals WHERE day = CAST(:day AS DATE)) AS arrived
+    -- A MERGE into an Iceberg table can read a Delta table only through a view.
+    CREATE TEMP VIEW arrived AS SELECT * FROM arrivals WHERE day = CAST(:day AS DATE);
+    MERGE INTO lake.shop.orders AS known USING arrived
     ON known.day = arrived.day AND known.id = arrived.id
     WHEN MATCHED THEN UPDATE SET *
     WHEN NOT MATCHED THEN INSERT *

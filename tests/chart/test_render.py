@@ -111,11 +111,14 @@ def test_the_network_policy_fits_the_pods_that_the_operator_makes(rendered):
     operator = only(rendered, "Deployment")["spec"]["template"]
     policy = only(rendered, "NetworkPolicy")["spec"]
 
+    *restricted, public = policy["ingress"]
+    assert public == {"ports": [{"protocol": "TCP", "port": objects.PORTS["outputs"]}]}
+
     def selects(selector, pod):
         return selector["matchLabels"].items() <= pod["metadata"]["labels"].items()
 
     def open_to(pod):
-        rules = [rule for rule in policy["ingress"] if selects(rule["from"][0]["podSelector"], pod)]
+        rules = [rule for rule in restricted if selects(rule["from"][0]["podSelector"], pod)]
         return {port["port"] for rule in rules for port in rule["ports"]}
 
     assert selects(policy["podSelector"], driver) and not selects(policy["podSelector"], executor)

@@ -16,7 +16,7 @@ from uwfq.cli.main import cli
 PAGES = [REPO / "README.md", *sorted((REPO / "docs").rglob("*.md"))]
 MODELS = {kind.name: kind.model for kind in KINDS}
 # Programs that tests cannot count on: only their shell syntax and their paths are checked.
-FOREIGN = {"docker", "velero", "apt-get", "pip", "git", "cd", ".", "for", "done"}
+FOREIGN = {"docker", "velero", "apt-get", "pip", "git", "cd", ".", "for", "done", "export"}
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -70,6 +70,8 @@ def test_commands_are_real(page, tmp_path, monkeypatch):
         (tmp_path / entry.name).symlink_to(entry)
     for block in blocks(page, "sh"):
         run(["sh", "-n"], input=block)
+        if re.match(r"# \w+\.sh\n", block):  # a recipe, which tests/serve runs
+            continue
         for line in re.split(r"\n| \|\s", block.replace("\\\n", " ")):
             if words := shlex.split(line.partition(" > ")[0], comments=True):
                 check_command(words)

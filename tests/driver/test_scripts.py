@@ -195,7 +195,7 @@ def test_dstreams_take_turns_and_end_with_their_job(client):
         from pyspark.streaming import StreamingContext
         streams, seen = StreamingContext(spark.sparkContext, 0.5), threading.Event()
         numbers = streams.queueStream([spark.sparkContext.range(3, numSlices=1)])
-        numbers.foreachRDD(lambda rdd: seen.is_set() or (print(rdd.sum()), seen.set()))
+        numbers.foreachRDD(lambda rdd: None if seen.is_set() else print(rdd.sum()) or seen.set())
         streams.start()
         seen.wait()
         streams.stop() if sys.argv[1:] else streams.awaitTermination()

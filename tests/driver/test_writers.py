@@ -140,3 +140,15 @@ def test_a_rewrite_from_a_listing_that_has_gone_stale_fails(client, table):
     client.succeed(drop)
     assert "another job wrote to it" in client.outcome(rewrite).message
     assert table.numbers() == [0, 1]
+
+
+def test_dropping_a_database_waits_for_a_write_to_its_table(client, table):
+    client.succeed(sql(f"CREATE DATABASE {(database := table.name)}"))
+    table.name += ".numbers"
+    table.create()
+    first = table.hold(INSERT)
+    drop = table.waiting(sql(f"DROP DATABASE {database} CASCADE"))
+    table.gate.touch()
+    client.succeed(first)
+    client.succeed(drop)
+    assert table.numbers() == [0, 1]

@@ -60,7 +60,7 @@ def test_whole_outputs_come_to_a_reader_of_the_job_and_to_nobody_else(uwfq, tmp_
         assert (refused.stdout, "forbidden" in refused.stderr) == ("", True)
     driver = f"/api/v1/namespaces/{SPARK_NAMESPACE}/pods/default-driver"
     without_key = f"{driver}:8091/proxy/v1/outputs/{uwfq.status('loud')['attemptId']}/log"
-    for path, answer in ((without_key, "Gone"), (f"{driver}:4040/proxy/", "Forbidden")):
+    for path, answer in ((without_key, "410"), (f"{driver}:4040/proxy/", "Forbidden")):
         account = f"--as=system:serviceaccount:{OUTSIDERS}:outsider"
         refused = cluster.kubectl("get", "--raw", path, account, check=False)
         assert (refused.stdout, answer in refused.stderr) == ("", True), refused.stderr

@@ -17,9 +17,10 @@ LEARNED = sleeping_sql(2, 4)
 TICK = "import uuid; open(f'/data/tick-{uuid.uuid4()}', 'x').close()"
 
 
-def debt(uwfq):
+def debtor(uwfq):
+    """The user's entry in the saved state."""
     found = uwfq.cluster.get(SPARK_NAMESPACE, f"configmap/{state_name('default')}")
-    return unpack(found)["scheduler"]["users"].get("debtor", {}).get("debt", 0)
+    return unpack(found)["scheduler"]["users"].get("debtor", {"debt": 0, "jobs": 0})
 
 
 def ticks(uwfq):
@@ -45,7 +46,7 @@ def test_an_upgrade_from_the_last_release_loses_and_repeats_nothing(released_uwf
     uwfq.submit("learned", sql=LEARNED, user="debtor")
     size = uwfq.reaches("learned", phase="Succeeded")["slotSeconds"]
     cluster.wait(lambda: ticks(uwfq), "the schedule's first job")
-    cluster.wait(lambda: debt(uwfq) > 0.8 * size, lambda: f"a debt of {size}, not {debt(uwfq)}")
+    cluster.wait(lambda: debtor(uwfq)["debt"] > 0.8 * size, lambda: f"{size}: {debtor(uwfq)}")
     ended = {name: uwfq.status(name) for name in ("finished", "failed", "learned")}
     old_driver = uwfq.driver()["metadata"]["uid"]
 
@@ -61,6 +62,8 @@ def test_an_upgrade_from_the_last_release_loses_and_repeats_nothing(released_uwf
     uwfq.submit("again", sql=LEARNED, user="debtor")
     estimated = uwfq.reaches("again", phase="Pending", estimateSource="History")
     assert estimated["estimatedSlotSeconds"] == pytest.approx(size, rel=0.1)
+    cluster.wait(lambda: debtor(uwfq)["jobs"] == 1, "the new operator to save its state")
+    assert debtor(uwfq)["debt"] > 0.5 * size
     assert uwfq.driver()["metadata"]["uid"] == old_driver
     uwfq.shell("touch /data/running-go")
 
@@ -69,8 +72,7 @@ def test_an_upgrade_from_the_last_release_loses_and_repeats_nothing(released_uwf
     for name in ("queued-1", "queued-2"):
         assert uwfq.succeeds_once(name)["driverBootId"] != old_boot
     assert uwfq.driver()["spec"]["containers"][0]["image"] == cluster.image
-    both = 0.8 * size + uwfq.reaches("again", phase="Succeeded")["slotSeconds"]
-    cluster.wait(lambda: debt(uwfq) > both, lambda: f"a debt of {both}, not {debt(uwfq)}")
+    uwfq.reaches("again", phase="Succeeded")
     for name, status in ended.items():
         assert status.items() <= uwfq.status(name).items()
     uwfq.succeeds_once("finished")

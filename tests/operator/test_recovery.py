@@ -49,10 +49,12 @@ def test_a_restarted_operator_catches_up_on_all_that_happened(own_platform, byst
 
 def test_a_restart_keeps_a_heavy_users_debt_and_learned_estimates(own_platform):
     platform = own_platform
-    # While this job waits for ever, idle time pays off nobody's debt.
+    # A debt needs somebody who wanted the cores. With so small a weight it lasts.
+    platform.configure(scheduling={"users": [{"name": "heavy", "weight": 0.001}]})
     platform.submit(
-        "anchor", user="anchor", python="import time; time.sleep(600)", estimatedSlotSeconds=1e6
+        "anchor", user="anchor", sql=sleeping_sql(10_000, 0.2), estimatedSlotSeconds=1e6
     )
+    platform.until(lambda: platform.status("anchor").get("slotSeconds"), "the anchor's tasks")
     sleeper(platform, "spree", "heavy", 8, 1)
     platform.wait("spree", "Succeeded")
     path = f"/api/v1/namespaces/{platform.spark_namespace}/configmaps?labelSelector=uwfq.io/role"
@@ -67,7 +69,7 @@ def test_a_restart_keeps_a_heavy_users_debt_and_learned_estimates(own_platform):
     platform.submit("light", user="light", estimatedSlotSeconds=2)
     platform.start_operator()
     heavy, light = platform.wait("heavy", "Succeeded"), platform.wait("light", "Succeeded")
-    assert heavy["virtualDeadline"] > light["virtualDeadline"] + 1
+    assert heavy["virtualDeadline"] > light["virtualDeadline"] + (1 + 4) / 0.001
     platform.submit("again", user="heavy", sql=sleeping_sql(8, 1), dependsOn=["light"])
     status = platform.wait("again", "Running")
     assert status["estimateSource"] == "History"

@@ -13,8 +13,8 @@ import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import org.apache.commons.lang3.reflect.FieldUtils;
-import org.apache.spark.sql.connect.SparkSession;
 import org.codehaus.janino.SimpleCompiler;
+import org.sparkproject.io.grpc.ManagedChannel;
 import sun.misc.Unsafe;
 
 /**
@@ -139,13 +139,18 @@ public class Launcher {
 
         public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
             Object answer = method.invoke(cache, arguments);
-            if (method.getName().equals("get")
-                    && ((SparkSession) answer).client().channel().isShutdown()) {
+            if (method.getName().equals("get") && isStopped(answer)) {
                 method.getDeclaringClass().getMethod("invalidate", new Class[] {Object.class})
                     .invoke(cache, arguments);
                 return method.invoke(cache, arguments);
             }
             return answer;
+        }
+
+        /** By its fields: some of a session's methods name classes that a client lacks. */
+        static boolean isStopped(Object session) throws Exception {
+            Object client = FieldUtils.readField(session, "client", true);
+            return ((ManagedChannel) FieldUtils.readField(client, "channel", true)).isShutdown();
         }
     }
 

@@ -12,11 +12,15 @@ import org.apache.spark.sql.AnalysisException;
 import org.apache.spark.sql.SaveMode;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.TableIdentifier;
+import org.apache.spark.sql.catalyst.analysis.ResolvedIdentifier;
+import org.apache.spark.sql.catalyst.analysis.ResolvedNamespace;
 import org.apache.spark.sql.catalyst.catalog.CatalogStorageFormat;
 import org.apache.spark.sql.catalyst.catalog.CatalogTable;
 import org.apache.spark.sql.catalyst.catalog.HiveTableRelation;
 import org.apache.spark.sql.catalyst.catalog.SessionCatalog;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.connector.catalog.CatalogPlugin;
+import org.apache.spark.sql.connector.catalog.Identifier;
 import org.apache.spark.sql.execution.command.DropDatabaseCommand;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
@@ -69,6 +73,8 @@ public class Places {
             }
         } else if (plan instanceof DropDatabaseCommand) {
             written.add(name(((DropDatabaseCommand) plan).databaseName()));
+        } else if (kind.equals("DropTable") || kind.equals("DropNamespace")) {
+            addDropped(plan.children().apply(0));
         } else if (WRITERS.contains(kind)) {
             boolean overwrites = false;
             LogicalPlan query = null;
@@ -86,6 +92,23 @@ public class Places {
                 addSources(query);
             }
         }
+    }
+
+    /** These two take the way of other catalogs even for the session's own. */
+    private void addDropped(Object target) throws Exception {
+        if (target instanceof ResolvedIdentifier) {
+            Identifier table = ((ResolvedIdentifier) target).identifier();
+            if (isOwn(((ResolvedIdentifier) target).catalog()) && table.namespace().length == 1) {
+                add(new TableIdentifier(table.name(), Option.apply(table.namespace()[0])), written);
+            }
+        } else if (target instanceof ResolvedNamespace
+                && isOwn(((ResolvedNamespace) target).catalog())) {
+            written.add(name(((ResolvedNamespace) target).namespace().mkString(".")));
+        }
+    }
+
+    private static boolean isOwn(CatalogPlugin catalog) {
+        return catalog.name().equalsIgnoreCase("spark_catalog");
     }
 
     void add(Object field, List places) throws Exception {
