@@ -3,7 +3,7 @@
 import socketserver
 import threading
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pyspark
@@ -25,6 +25,7 @@ class Needs:
     until: str | None = None
     """For an example that never ends: what it prints once it works."""
     hive: bool = False
+    conf: dict[str, str] = field(default_factory=dict)
 
 
 _WORDS = Needs("{peer}", until="good")
@@ -37,6 +38,8 @@ _NEEDS = {
     "pagerank.py": Needs("data/mllib/pagerank_data.txt 2"),
     "parquet_inputformat.py": Needs("examples/src/main/resources/users.parquet"),
     "sort.py": Needs("numbers.txt"),
+    # Without this its partitions double in each round, to many thousands.
+    "transitive_closure.py": Needs(conf={"spark.default.parallelism": "2"}),
     "wordcount.py": Needs("words.txt"),
     "mllib/gaussian_mixture_model.py": Needs("data/mllib/gmm_data.txt 2 --maxIterations 3"),
     "mllib/kmeans.py": Needs("data/mllib/kmeans_data.txt 2"),

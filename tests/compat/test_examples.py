@@ -69,6 +69,7 @@ async def run_beside_a_bystander(driver, folder, names, peer):
             source, args = (examples.SOURCES / name).read_text(), examples.arguments(name, peer)
             until = examples.needs(name).until
             spec = {"python": source, "args": args, "activeDeadlineSeconds": EXAMPLE_SECONDS}
+            spec["sparkConf"] = examples.needs(name).conf
             problem = await follow(queue, f"example-{number}", until, **spec)
             print(time.strftime("%X"), name, (problem or "works").splitlines()[0][:200])
             return problem
@@ -138,8 +139,9 @@ def test_example(problems, peer, tmp_path, name):
     if name in examples.KNOWN_DIFFERENCES:
         assert problems[name], "it is no longer a difference"
     elif problems[name]:
-        args, until = examples.arguments(name, peer), examples.needs(name).until
-        works, output = submit(examples.lay_out(tmp_path), examples.SOURCES / name, args, until)
+        needs, script = examples.needs(name), examples.SOURCES / name
+        args = examples.arguments(name, peer)
+        works, output = submit(examples.lay_out(tmp_path), script, args, needs.until, needs.conf)
         assert not works, f"spark-submit runs it, but as a UserJob: {problems[name]}"
         last = [line for line in output.splitlines() if "Error" in line or "Exception" in line]
         pytest.skip(f"spark-submit does not run {name} either: {(last or [output])[0][:200]}")

@@ -27,6 +27,7 @@ import sys, threading
 from pyspark.sql.connect.session import SparkSession
 for _ in range(int(sys.argv[3])):
     threading.Thread(target=lambda: SparkSession(sys.argv[1]).sql(sys.argv[2]).collect()).start()
+threading.Event().wait()
 """
 
 

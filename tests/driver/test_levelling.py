@@ -137,9 +137,9 @@ def test_hundreds_of_mixed_jobs_level_off(tmp_path, monkeypatch):
         wait_for(lambda: len(spark_api(driver, "storage/rdd")) == 1, "only the bystander's cache")
     report = {name: (early[name], late[name]) for name in early}
     print(report, (objects_after - objects_before).most_common(60))
-    # One of anything left over for every twentieth job would add 30. Sessions, with their shuffle
-    # files and heap, go when the collector finds them, and swing by about 50 between two counts;
-    # one left by each Python job would still add 120.
-    room = dict.fromkeys(early, 20) | {"memory": 6e6, "cached": 0, "user pools": 0}
-    room |= {"sessions": 100, "files": 100, "heap": 20e6}
+    # Counts move by up to 3 between two censuses, and one left by every twentieth job would add 15.
+    # Sessions, with their heap, go when the collector finds them, and swing by about 50; one left
+    # by each Python job would still add 120.
+    room = dict.fromkeys(early, 6) | {"cached": 0, "user pools": 0, "listeners": 2}
+    room |= {"sessions": 60, "heap": 8e6, "memory": 4e6}
     assert [name for name in early if late[name] > early[name] + room[name]] == [], report
