@@ -29,7 +29,7 @@ def look(_):
 
 
 # Before there is any file.
-spark.udf.register("look", lambda: str(look(0)))
+spark.udf.register("early", lambda: Path(SparkFiles.get("a b.txt")).read_text())
 
 (source / "greet.sh").write_text("#!/bin/sh\nprintf hello\n")
 (source / "a b.txt").write_text("spaced")
@@ -43,7 +43,8 @@ sc.addPyFile(shutil.make_archive(str(source / "library"), "zip", source / "packe
 
 expected = ["hello", "spaced", "inner", "zipped", True]
 assert look(0) == sc.parallelize([0], 1).map(look).first() == expected
-assert spark.sql("SELECT look()").first()[0] == str(expected)
+spark.udf.register("look", lambda: str(look(0)))
+assert spark.sql("SELECT early(), look()").first() == ("spaced", str(expected))
 assert {"greet.sh", "library.zip"} < {os.path.basename(uri) for uri in sc.listFiles}
 assert len(sc.listArchives) == 1
 for bad in (source / "packed", source / "missing"):

@@ -21,8 +21,8 @@ def variables(_):
     return [os.environ.get(name) for name in ("FROM_CONF", "FROM_ARGUMENT")]
 
 
-assert SparkConf().get("spark.shop.submitted") == "yes"
 SparkContext.setSystemProperty("spark.shop.property", "set")
+assert SparkConf().get("spark.shop.submitted") == "yes"
 conf = SparkConf().set(ZONE, "Pacific/Fiji").set(f"spark.hadoop.{MARK}", "false")
 conf.set("spark.default.parallelism", "3").setExecutorEnv("FROM_CONF", "a")
 sc = SparkContext(
