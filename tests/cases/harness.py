@@ -3,6 +3,7 @@
 import asyncio
 from pathlib import Path
 
+import pyspark
 import yaml
 
 from uwfq.api.sharedspark import Scheduling
@@ -19,6 +20,10 @@ def read_case(name, changes=None):
         assert old in text, f"{name}.yaml has no {old!r}"
         text = text.replace(old, new)
     documents = list(yaml.safe_load_all(text))
+    if pyspark.__version__ < "4":
+        documents = [each for each in documents if "BEGIN " not in each["spec"].get("sql", "")]
+        for document in documents:  # they are written for Spark 4, where this is the default
+            document["spec"].setdefault("sparkConf", {})["spark.sql.ansi.enabled"] = "true"
     for document in documents:
         document["metadata"]["namespace"] = name
     return [UserJob.model_validate(document) for document in documents]

@@ -37,7 +37,8 @@ def test_an_upgrade_from_the_last_release_loses_and_repeats_nothing(released_uwf
     uwfq.submit("failed", sql="SELECT nothing")
     uwfq.succeeds_once("finished")
     uwfq.reaches("failed", phase="Failed")
-    uwfq.hold("running", user="serial")
+    # So large a job takes all of virtual time, which would otherwise pay off the debt.
+    uwfq.hold("running", user="serial", estimatedSlotSeconds=1e6)
     for name in ("queued-1", "queued-2"):
         uwfq.submit_counted(name, user="serial")
         uwfq.reaches(name, phase="Queued")
