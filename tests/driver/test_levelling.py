@@ -141,5 +141,6 @@ def test_hundreds_of_mixed_jobs_level_off(tmp_path, monkeypatch):
     # Sessions, with their heap, go when the collector finds them, and swing by about 50; one left
     # by each Python job would still add 120.
     room = dict.fromkeys(early, 6) | {"cached": 0, "user pools": 0, "listeners": 2}
-    room |= {"sessions": 60, "heap": 8e6, "memory": 4e6}
+    # Pools rest for a while after a failure, so their number follows the pace of the run.
+    room |= {"sessions": 60, "heap": 8e6, "memory": 4e6, "pools": 15}
     assert [name for name in early if late[name] > early[name] + room[name]] == [], report
