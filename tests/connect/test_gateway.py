@@ -127,6 +127,14 @@ def test_queries_are_ordered_with_jobs_and_can_be_stopped_while_they_wait(gate, 
     assert [task.pool[:5] for task in task_launches(client.driver, query.id)] == ["uwfq-"]
 
 
+def test_an_idle_users_query_does_not_wait_to_be_ranked(gate):
+    client, spark = gate.client, gate.connect(gate.grant("bob"))
+    hog = client.start(sql(sleeping_sql(100_000, 0.2)))
+    client.rank(hog)
+    client.until(hog, lambda state: state.running_tasks == CORES)
+    assert collect(spark, "SELECT max(id) FROM range(0, 3, 1, 1)") == [(2,)]
+
+
 def test_what_is_not_served_is_refused_with_the_reason(gate, threads):
     token = gate.grant()
     spark = gate.connect(token)

@@ -131,7 +131,8 @@ class Commands(Record):
     order: list[str] | None = None
     """Running attempts, most urgent first, in force before `start` launches a task.
 
-    Attempts left out go last, oldest first. None keeps the order as it is.
+    Attempts left out go last, oldest first, but for a query whose user ran nothing else, which
+    goes first. None keeps the order as it is.
     """
     access: Access | None = None
     """None keeps it as it is."""

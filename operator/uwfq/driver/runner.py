@@ -57,6 +57,8 @@ class Run:
     output: KeptOutput | None = None
     of_session: bool = False
     """What it leaves cached belongs to a client's session, which goes on."""
+    newcomer: bool = False
+    """A query whose user ran nothing else. It goes first for the moment until it is ranked."""
     stopped_as: Fields | None = None
     overdue: threading.Timer | None = None
     lock: threading.Lock = field(default_factory=threading.Lock)
@@ -135,7 +137,8 @@ class Runner:
         started = time.time()
         self._seats.pools.open(job.seat.pool, attempt)
         account = self._meter.open(job.seat.tag, attempt.id, enter)
-        run = self._runs[attempt.id] = Run(attempt, job, account, of_session=True)
+        alone = all(other.attempt.user != attempt.user for other in self._runs.copy().values())
+        run = self._runs[attempt.id] = Run(attempt, job, account, of_session=True, newcomer=alone)
         self._rank()
         self._execute(run)
 
@@ -188,7 +191,8 @@ class Runner:
     def _rank(self) -> None:
         with self._ranking:
             runs = self._runs.copy()
-            ids = dict.fromkeys([*self._order, *runs])
+            newcomers = [i for i, run in runs.items() if run.newcomer and i not in self._order]
+            ids = dict.fromkeys([*newcomers, *self._order, *runs])
             self._seats.pools.rank([runs[i].job.seat.pool for i in ids if i in runs])
 
     def _hold_behind(self, attempt_ids: set[str]) -> None:
