@@ -1,6 +1,7 @@
 """1,000 tiny SQL jobs from 20 users, created at once, beside bare Spark on a thread pool."""
 
 import time
+from contextlib import suppress
 
 import psutil
 
@@ -16,8 +17,11 @@ IDLE_SECONDS = 20
 
 def cpu_seconds():
     """Of this process and all below it, by process."""
-    everything = [psutil.Process(), *psutil.Process().children(recursive=True)]
-    return {process: sum(process.cpu_times()[:2]) for process in everything}
+    seconds = {}
+    for process in (psutil.Process(), *psutil.Process().children(recursive=True)):
+        with suppress(psutil.NoSuchProcess):
+            seconds[process] = sum(process.cpu_times()[:2])
+    return seconds
 
 
 def burst(platform, watch, prefix, count):
