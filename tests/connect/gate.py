@@ -1,12 +1,11 @@
 """Grants and Spark Connect clients for tests, with the test in the dispatcher's place."""
 
-import hashlib
 import secrets
 from contextlib import suppress
 
 from tests.driver.client import Client
 from tests.rig.waiting import wait_for
-from uwfq.api.protocol import Access, Grant
+from uwfq.api.protocol import Access, Grant, token_hash
 
 
 class Gate:
@@ -19,9 +18,9 @@ class Gate:
     def grant(self, user="ann", **fields):
         """A new token, in force on return."""
         token = secrets.token_hex(16)
-        digest = hashlib.sha256(token.encode()).hexdigest()
+        hashed = token_hash(token)
         self.grants[token] = Grant(
-            id=digest[:12], name=f"tests/{user}", user=user, token_hash=f"sha256:{digest}", **fields
+            id=hashed[-12:], name=f"tests/{user}", user=user, token_hash=hashed, **fields
         )
         self.allow()
         return token
@@ -45,7 +44,7 @@ class Gate:
     def queries(self, token=None):
         """The states of the queries that the driver has reported, oldest first."""
         self.client.poll()
-        grant = token and hashlib.sha256(token.encode()).hexdigest()[:12]
+        grant = token and token_hash(token)[-12:]
         states = [s for s in self.client.states.values() if s.query]
         return sorted(
             (s for s in states if grant in (None, s.query.grant)), key=lambda s: s.started

@@ -224,9 +224,10 @@ class Controller:
                     self._reconcile(job)
                 except Exception:
                     logger.exception("%s cannot be handled, and is left as it is", job.key)
+        sees_all = self._sight.all_jobs()
         for dispatcher in self.dispatchers.values():
-            dispatcher.strays.keep(not self._sight.all_jobs())
-            if self._sight.all_jobs():
+            dispatcher.strays.keep(not sees_all)
+            if sees_all:
                 dispatcher.outputs.sweep(self.clock(), self._latest_attempts)
             dispatcher.tend(self.clock())
             if dispatcher.queue.entries:

@@ -44,6 +44,11 @@ class Jvm:
         return getattr(JavaClass(owner, self._client), member)
 
 
+def is_at_least(version: str, major: int, minor: int) -> bool:
+    """For Spark's version, as it gives it."""
+    return tuple(map(int, version.split(".")[:2])) >= (major, minor)
+
+
 def without_stack(text: str) -> str:
     """An error's text without Java's stack frames and the scheduler's preamble."""
     lines = [line for line in _ABORTED.sub("", text).splitlines() if not _FRAME.match(line)]

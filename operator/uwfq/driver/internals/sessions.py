@@ -8,7 +8,7 @@ family of sessions gets a copy of the shared state, with those three of its own.
 
 from uwfq.driver.internals.compiler import java_object
 from uwfq.driver.internals.reflection import field_names, open_field
-from uwfq.driver.jvm import Java, Jvm
+from uwfq.driver.jvm import Java, Jvm, is_at_least
 
 POOL_PROPERTY = "spark.scheduler.pool"
 TAGS_PROPERTY = "spark.job.tags"
@@ -75,8 +75,7 @@ class Sessions:
             raise LookupError(f"SharedState has no field {min(missing)}")
         self._state_field = open_field(self.root.getClass(), "sharedState")
         extensions = self.root.extensions()
-        version = tuple(map(int, context.version().split(".")[:2]))
-        if version >= (4, 1) and context.conf().contains("spark.sql.extensions"):
+        if is_at_least(context.version(), 4, 1) and context.conf().contains("spark.sql.extensions"):
             java_object(jvm, "Parameters", extensions)
         self._catalogs = java_object(jvm, "Catalogs", extensions)
         writers = java_object(jvm, "Writers", self.root, extensions, ACCOUNT_PROPERTY)

@@ -6,7 +6,7 @@ from functools import cache
 from uwfq.api.limits import RESULT_BYTES
 from uwfq.driver.application import Application
 from uwfq.driver.internals.compiler import java_object
-from uwfq.driver.jvm import Java
+from uwfq.driver.jvm import Java, is_at_least
 from uwfq.driver.sql.settings import open_desk
 from uwfq.driver.sql.split import Statement
 
@@ -18,7 +18,7 @@ class Engine:
         self._jvm = application.jvm
         self._lock = threading.Lock()
         self._statements = java_object(self._jvm, "Statements", RESULT_BYTES)
-        self._steps_scripts = tuple(map(int, application.version.split(".")[:2])) >= (4, 1)
+        self._steps_scripts = is_at_least(application.version, 4, 1)
         self._scripts: Java = None
         self._desk: Java = None
 
