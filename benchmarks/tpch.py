@@ -78,12 +78,16 @@ class Session:
         self.wrong |= {query for query in QUERIES if not self.data.written_answer_is_right(query)}
 
     async def hint_cost(self, rounds):
-        """Seconds for all queries, each alone, with hints and without, in alternating order."""
+        """Seconds for all queries, each alone, with hints and without.
+
+        A round is two passes, and each pass hints every other query. No query runs twice in a
+        row: the second run would find its generated code compiled, and take a fifth less.
+        """
         seconds = defaultdict(list)
-        for turn, query in itertools.product(range(rounds), QUERIES):
-            for advisory in (None, 0) if (query + turn) % 2 else (0, None):
-                status = await self.alone("heavy", query, advisory_task_seconds=advisory)
-                seconds[advisory, query].append(response(status))
+        for turn, half, query in itertools.product(range(rounds), range(2), QUERIES):
+            advisory = None if (turn + half + query) % 2 else 0
+            status = await self.alone("heavy", query, advisory_task_seconds=advisory)
+            seconds[advisory, query].append(response(status))
         return [sum(median(seconds[advisory, q]) for q in QUERIES) for advisory in (None, 0)]
 
     async def contend(self, policy, interval, new=False):

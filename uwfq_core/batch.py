@@ -1,4 +1,4 @@
-"""What a user's jobs of unknown size learn from the ones that were queued before them.
+"""What a user's jobs of unknown size learn from the ones that were queued with them.
 
 Each is guessed to be small, so each would pass those that have turned out larger, and a batch
 would run side by side. A job that arrives after those have started is not judged by them.
@@ -6,38 +6,62 @@ would run side by side. A job that arrives after those have started is not judge
 
 from collections.abc import Iterable
 from statistics import median_low
+from typing import NamedTuple
 
 from uwfq_core.job import Job
 
 _REMEMBERED = 9
 _FEWEST = 2
 _LOOKED_AT = 16
+_MOST_SCALE = 4
+
+
+class _Lesson(NamedTuple):
+    started: int
+    size: int
+    input_bytes: float
+
+    def size_of(self, job: Job) -> int:
+        """Larger for more input, but within bounds: not all work is reading."""
+        if not (job.input_bytes and self.input_bytes):
+            return self.size
+        ratio = job.input_bytes / self.input_bytes
+        return round(self.size * _MOST_SCALE * ratio / (ratio + _MOST_SCALE - 1))
 
 
 class Batch:
     """The latest guessed jobs of one user that have outgrown their guess, or ended."""
 
     def __init__(self) -> None:
-        self._seen: dict[int, tuple[int, int]] = {}
-        """`Job.started` and the size, by serial."""
+        self._seen: dict[int, _Lesson] = {}
+        """By serial."""
 
     def note(self, job: Job, size: int) -> None:
         if job.started is not None:
-            self._seen[job.serial] = (job.started, size)
+            self._seen[job.serial] = _Lesson(job.started, size, job.input_bytes)
             if len(self._seen) > _REMEMBERED:
                 del self._seen[next(iter(self._seen))]
 
-    def corrections(self, queue: Iterable[Job]) -> list[tuple[Job, int]]:
-        """The jobs whose guesses are too low, which come first in the queue, with better ones.
+    def correction(self, job: Job, guess: int) -> int | None:
+        """A better size, if this one is too low.
 
-        These are half as much again, so a job is corrected a logarithmic number of times.
+        It is half as much again, so a job is corrected a logarithmic number of times.
         """
+        sizes = [
+            lesson.size_of(job)
+            for serial, lesson in (self._seen.items() if job.guessed else ())
+            if job.serial < lesson.started and (serial < job.serial or job.started is None)
+        ]
+        if len(sizes) < _FEWEST or (size := median_low(sizes)) <= max(guess, job.used):
+            return None
+        return size + size // 2
+
+    def corrections(self, queue: Iterable[Job]) -> list[tuple[Job, int]]:
+        """The jobs whose guesses are too low, which come first in the queue, with better ones."""
         found, passed = [], 0
         for job in queue:
-            seen = self._seen.items() if job.guessed else ()
-            sizes = [size for serial, (started, size) in seen if serial < job.serial < started]
-            if len(sizes) >= _FEWEST and (size := median_low(sizes)) > max(job.size, job.used):
-                found.append((job, size + size // 2))
+            if size := self.correction(job, job.size):
+                found.append((job, size))
             elif (passed := passed + 1) == _LOOKED_AT:
                 break
         return found

@@ -8,6 +8,7 @@ from statistics import median_low
 from typing import Any, NamedTuple
 
 from uwfq_core.saved import digest, label, mapping, number, numbers
+from uwfq_core.tables import Tables
 
 FIRST_GUESS = 10.0
 """Slot seconds, with nothing to go by."""
@@ -121,6 +122,7 @@ class Estimator:
         self._rates: list[float] = []
         """Bytes of files for each slot second, in anyone's latest runs that read many."""
         self._job_count = 0
+        self.tables = Tables()
 
     def estimate(
         self, user: str, fingerprint: str, declared: float | None, input_bytes: float = 0
@@ -175,6 +177,7 @@ class Estimator:
         return {
             "sizes": self._sizes,
             "rates": self._rates,
+            "tables": self.tables.snapshot(),
             "users": [
                 {
                     "name": name,
@@ -195,6 +198,7 @@ class Estimator:
         """Replaces all history. What cannot be read is left out."""
         self._sizes = numbers(snapshot.get("sizes"))[-_RUNS_OF_USER:]
         self._rates = [rate for rate in numbers(snapshot.get("rates")) if rate][-_RUNS_OF_USER:]
+        self.tables.restore(snapshot.get("tables"))
         self._users = {}
         for user in map(mapping, _items(snapshot.get("users"))):
             history = self._users[label(str(user.get("name")))] = _History(
@@ -218,10 +222,12 @@ class Estimator:
         else:
             size = min(FIRST_GUESS, median_low(self._sizes or [FIRST_GUESS]))
             least = min(FIRST_OPENING, size)
-        if input_bytes and self._rates:
-            # A filter may skip most of those bytes, so they put no job behind its user's usual one.
-            least = min(size, input_bytes / max(self._rates))
-            size = input_bytes / median_low(self._rates)
+        if input_bytes:
+            # A filter may skip most of those bytes, so they put no job behind its user's usual
+            # one. Below that bound, more bytes are always a larger size.
+            reading = input_bytes / max(self._rates or _FIRST_RATES[:1])
+            least = reading * size / (reading + size)
+            size = input_bytes / median_low(self._rates) if self._rates else size
         return Estimate(
             max(LEAST_ESTIMATE, size),
             EstimateSource.DEFAULT,

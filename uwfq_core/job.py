@@ -25,6 +25,8 @@ class Job:
     """The estimate before its own use corrected it."""
     guessed: bool = False
     """Whether nothing was known of its size."""
+    input_bytes: float = 0
+    """What it is thought to read; 0 if that is not known."""
     used: int = 0
     counted: int = 0
     """Under UWFQ, the part of its size that stands ahead of all its user's jobs."""

@@ -25,8 +25,8 @@ class Scheduler(ABC):
     """Orders unfinished jobs. Build one with `make_scheduler`.
 
     `now` is in seconds on any clock; one that lies in the past counts as the latest seen.
-    `observe` and `finish` ignore a job that is not there; `key`, `deadline`, `size` and
-    `revise` raise KeyError.
+    `observe` and `finish` ignore a job that is not there; `key`, `deadline`, `size`,
+    `revise` and `set_input` raise KeyError.
 
     Virtual time is driven by the work that the cluster does. The paper takes that to be
     cores x elapsed time, and so does a scheduler that is not `metered`. A `metered` one counts
@@ -111,8 +111,13 @@ class Scheduler(ABC):
         """Replaces a job's estimate, as if it had arrived with this one."""
         self.advance(now)
         record = self._jobs[job]
-        record.first_size = max(LEAST_WORK, ticks(slot_seconds))
+        size, batch = max(LEAST_WORK, ticks(slot_seconds)), self._batches.get(record.user)
+        record.first_size = (batch and batch.correction(record, size)) or size
         self._resize(record, max(record.first_size, record.used + LEAST_WORK))
+
+    def set_input(self, job: str, input_bytes: float) -> None:
+        """Says what a job will read. What guessed jobs learn from each other is scaled by that."""
+        self._jobs[job].input_bytes = input_bytes
 
     def observe(
         self,
@@ -178,6 +183,10 @@ class Scheduler(ABC):
                 rest = itertools.islice(self._queue(job.user), 1, None)
             if (following := next(rest, None)) is not None:
                 heapq.heappush(opened, (self._rank(following), following, rest))
+
+    def jobs_of(self, user: str) -> Iterator[str]:
+        """One user's unfinished jobs, by deadline. The scheduler must not be changed meanwhile."""
+        return (job.id for job in (self._queue(user) if user in self._head_of else ()))
 
     def key(self, job: str) -> Rank:
         """Sorts jobs as `order` does. Keys are comparable until the scheduler is next changed."""

@@ -42,7 +42,8 @@ def test_one_query_over_a_day_and_over_a_year_has_two_sizes():
 def test_a_large_input_shows_in_a_guess_but_does_not_make_it_wait():
     estimator = trained(("ann", "q", None, 10, 0, Reads(1e9, 1e9)))
     lookup = estimator.estimate("ann", "lookup", None, 1e12)
-    assert (lookup.slot_seconds, lookup.opening) == (10_000, 10)
+    assert lookup.slot_seconds == 10_000
+    assert estimator.estimate("ann", "smaller", None, 1e11).opening < lookup.opening < 10
 
 
 def test_bytes_for_each_task_are_learned_for_scans_and_shuffles_apart():

@@ -79,6 +79,17 @@ def test_a_batch_of_unknown_jobs_learns_from_its_first_two(scheduler):
     assert list(scheduler.order()) == ["later", *"abcdef"]
 
 
+def test_what_a_batch_learns_keeps_it_in_order_of_input_and_within_bounds(scheduler):
+    for job, input_bytes in {"huge": 1e15, "large": 2e9, "a": 1e9, "b": 1e9, "small": 1e8}.items():
+        scheduler.submit(job, "ann", 4, 0, source="Default")
+        scheduler.set_input(job, input_bytes)
+    for job in "ab":
+        scheduler.observe(job, 8, 1, left=52)
+    scheduler.revise("large", 1, 1)
+    assert list(scheduler.order()) == ["small", "a", "b", "large", "huge"]
+    assert scheduler.size("huge") <= 6 * scheduler.size("a")
+
+
 def test_overruns_earn_a_backlog_no_lead_over_newcomers(scheduler):
     scheduler.submit("backlog", "heavy", 1e6, 0)
     for index in range(50):

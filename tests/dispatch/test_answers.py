@@ -72,8 +72,9 @@ async def test_text_is_cut_and_numbers_are_kept_in_range():
     long = "x" * 200_000
     texts = dict.fromkeys(("id", "reason", "message", "logTail"), long)
     attempt = texts | {"result": {"rows": [[long]]}, "slotSeconds": -1, "runningTasks": 10**30}
+    attempt["scans"] = {f"{long[:1000]}{number}": 10**300 for number in range(1000)}
     heard = await hear(changes(attempt, sparkVersion=long, cores=10**30))
-    assert len(heard.model_dump_json()) < 10_000
+    assert len(heard.model_dump_json()) < 15_000
     (state,) = heard.attempts
     assert (state.slot_seconds, state.running_tasks, state.result.truncated) == (0, 2**31 - 1, True)
 

@@ -52,3 +52,48 @@ def test_status_says_why_a_job_got_no_hints():
     world.apply("a")
     world.succeed("a", unhinted="it writes")
     assert world.status("a").partition_note.endswith("may be long: it writes")
+
+
+TABLES = {"db.large": 10**10, "db.medium": 10**8, "db.small": 10**6}
+
+
+def queue_up(world, *tables):
+    for table in tables:
+        world.apply(table, user="ann", sql=f"SELECT count(*) FROM {table}")
+
+
+def waiting(world):
+    world.advance(15)
+    names = [name for name in world.objects if world.status(name).phase == "Queued"]
+    return sorted(names, key=lambda name: world.status(name).queue_position)
+
+
+def test_new_jobs_are_sorted_by_the_tables_that_anyone_has_read():
+    world = World()
+    world.apply("earlier", user="bo")
+    world.succeed("earlier", slot_seconds=5, scans=TABLES)
+    world.fill_cores()
+    queue_up(world, "large", "small", "medium")
+    assert waiting(world) == ["small", "medium", "large"]
+    assert {size(world, name) for name in waiting(world)} == {(5, "Default")}
+
+
+def test_a_burst_is_sorted_once_its_first_plan_has_shown_the_tables():
+    world = World()
+    world.apply("first", user="ann")
+    world.fill_cores()
+    queue_up(world, "large", "small", "medium")
+    assert waiting(world) == ["large", "small", "medium"]
+    world.driver_says("first", pending_tasks=9, scans=TABLES)
+    assert waiting(world) == ["small", "medium", "large"]
+
+
+def test_naming_a_large_table_moves_no_job_of_a_known_or_declared_size():
+    world = World()
+    queue_up(world, "large")
+    world.succeed("large", slot_seconds=0.1, scans=TABLES)
+    world.fill_cores()
+    world.apply("again", user="ann", sql="SELECT count(*) FROM large")
+    world.apply("declared", user="ann", sql="SELECT max(x) FROM large", estimatedSlotSeconds=7)
+    uids = [world.objects[name].metadata.uid for name in ("again", "declared")]
+    assert [world.dispatcher.queue.scheduler.size(uid) for uid in uids] == [0.1, 7]

@@ -9,4 +9,6 @@ LOG_TAIL_BYTES = 4 * 1024
 MESSAGE_CHARACTERS = 2000
 QUEUED_JOBS_PER_USER = 20_000
 PARTITIONS = 10_000
+SCANS = 16
+"""Of an attempt's tables, the most whose sizes are reported."""
 KEPT_OUTPUTS = 10_000

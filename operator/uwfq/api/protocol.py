@@ -192,6 +192,8 @@ class AttemptState(Record):
     """The size of the files that its first query planned to read."""
     file_bytes: int = 0
     """The same of all its queries so far."""
+    scans: dict[str, int] = Field(default_factory=dict)
+    """The bytes that it planned to read of its first tables, by their names or paths."""
     shuffle_bytes: int = 0
     """What its tasks have read of shuffles."""
     unhinted: str = ""

@@ -5,6 +5,7 @@ decide how much memory the operator takes, or make a status that the API server 
 """
 
 import json
+from itertools import islice
 from typing import Any
 
 from uwfq.api import bounded, limits
@@ -55,6 +56,9 @@ def _attempt(fields: dict[str, Any], may_be_large: bool) -> AttemptState:
     state = AttemptState.model_validate(fields)
     state.log_tail = state.log_tail[-limits.LOG_TAIL_BYTES :]
     _clamp(state)
+    if state.scans:
+        scans = islice(state.scans.items(), limits.SCANS)
+        state.scans = {name[-_WORD_CHARACTERS:]: max(0, min(size, 2**53)) for name, size in scans}
     if state.result and state.result.kept_rows:
         state.result.kept_rows = max(0, min(state.result.kept_rows, 2**53))
     if query := state.query:

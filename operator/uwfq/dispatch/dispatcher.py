@@ -276,6 +276,8 @@ class Dispatcher:
             state.running_tasks = state.pending_tasks = 0
         account.running_tasks += state.running_tasks - run.state.running_tasks
         account.pending_tasks += state.pending_tasks - run.state.pending_tasks
+        if state.scans != run.state.scans:
+            self.queue.scanned(entry, state.scans, now)
         run.state = state
         if state.input_bytes and not entry.input_bytes:
             self.queue.planned(entry, state.input_bytes, now)

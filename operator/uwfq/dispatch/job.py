@@ -89,6 +89,10 @@ class Job:
         return f"{self.namespace}/{self.name}"
 
     @property
+    def code(self) -> str:
+        return self.spec.sql or self.spec.python or ""
+
+    @property
     def declared_size(self) -> float | None:
         return self.spec.estimated_slot_seconds
 

@@ -30,6 +30,7 @@ class Query:
     state: AttemptState
     """What the driver last said of it."""
     entered: float = 0
+    code: str = ""
     declared_size: float | None = None
     task_seconds: float | None = None
 

@@ -1,6 +1,7 @@
 """The unfinished work of one SharedSpark: its order, its sizes, and who has used what."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from typing import Any
 
 from uwfq.api.protocol import Sharing
@@ -16,6 +17,7 @@ OBSERVED = "Observed"
 State = dict[str, Any]
 _SHARING = {Policy.FAIR: Sharing.JOB_FAIR, Policy.UJF: Sharing.USER_FAIR}
 _DEFAULTS = UserSettings(name="default")
+_RESIZED_JOBS = 64
 
 
 class Queue:
@@ -77,6 +79,7 @@ class Queue:
         estimate = self.show_estimate(entry)
         self._enter(entry, now)
         self.scheduler.submit(job.uid, entry.user, estimate.opening, now, source=entry.source)
+        self._size_by_tables(entry, now)
         self.revision += not from_driver
         return entry
 
@@ -88,11 +91,18 @@ class Queue:
     def planned(self, entry: Entry, input_bytes: int, now: float) -> None:
         """Sizes a job by what it will read, before its tasks can tell."""
         entry.input_bytes = input_bytes
+        self.scheduler.set_input(entry.work.uid, input_bytes)
         estimate = self.show_estimate(entry)
         # Little input does not undo what a guessed job has learned from its user's others.
         larger = estimate.opening > self.scheduler.size(entry.work.uid)
         if estimate.source is EstimateSource.HISTORY or (entry.declared is None and larger):
             self.scheduler.revise(entry.work.uid, estimate.opening, now)
+
+    def scanned(self, entry: Entry, scans: Mapping[str, int], now: float) -> None:
+        """Learns tables' sizes from a job's plans. Its user's next jobs may name the same ones."""
+        if self.estimator.tables.learn(scans):
+            for uid in list(islice(self.scheduler.jobs_of(entry.user), _RESIZED_JOBS)):
+                self._size_by_tables(self.entries[uid], now)
 
     def observe(
         self, entry: Entry, used: float, running_tasks: int, now: float, left: float | None = None
@@ -161,6 +171,19 @@ class Queue:
         self.entries[entry.work.uid] = entry
         self.accounts.count(entry.user, now, queued=1)
         self.accounts[entry.user].queued_slot_seconds += entry.size
+
+    def _size_by_tables(self, entry: Entry, now: float) -> None:
+        """Places a waiting job that was never seen by the tables that it names.
+
+        Its status keeps the plain guess, since only its plan will tell how much of them it reads.
+        """
+        if entry.running or entry.source != EstimateSource.DEFAULT:
+            return
+        if named := self.estimator.tables.named_in(entry.work.code):
+            estimate = self.estimator.estimate(entry.user, entry.fingerprint, None, named)
+            if estimate.source is EstimateSource.DEFAULT:
+                self.scheduler.set_input(entry.work.uid, named)
+                self.scheduler.revise(entry.work.uid, estimate.opening, now)
 
     def _restore_order(self, state: State, now: float) -> None:
         jobs = [(uid, e.user, e.size, e.used) for uid, e in self.entries.items()]

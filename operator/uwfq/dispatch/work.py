@@ -22,6 +22,10 @@ class Work(Protocol):
     fingerprint: str
 
     @property
+    def code(self) -> str:
+        """Its SQL or Python, where it has some and may have to wait."""
+
+    @property
     def declared_size(self) -> float | None: ...
 
     @property

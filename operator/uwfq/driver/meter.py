@@ -95,6 +95,7 @@ class Meter:
                 "left_seconds": None if left is None else round(left, 3),
                 "input_bytes": account.input_bytes,
                 "file_bytes": account.file_bytes,
+                "scans": dict(account.scans),
                 "shuffle_bytes": account.shuffle_bytes,
                 "unhinted": account.unhinted,
                 "shuffle_seconds": round(account.shuffle_seconds, 3),

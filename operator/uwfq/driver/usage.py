@@ -1,13 +1,19 @@
 """What each attempt uses, added up from Spark's events. Pure logic; the caller holds the lock."""
 
+import re
 from collections import deque
 from dataclasses import dataclass, field
 from statistics import median_low
 from typing import Any
+from urllib.parse import parse_qsl
 
+from uwfq.api.limits import SCANS
 from uwfq_core import stage_left
 
 _TIMED_TASKS = 9
+_PLAN = re.compile(
+    r"(?P<tag>\S+) (?P<number>\d+) (?P<bytes>\d+) (?P<scans>\S*) (?P<objection>.*)", re.DOTALL
+)
 
 StageKey = tuple[int, int]
 
@@ -49,6 +55,7 @@ class Account:
     completed_tasks: int = 0
     input_bytes: int = 0
     file_bytes: int = 0
+    scans: dict[str, int] = field(default_factory=dict)
     shuffle_bytes: int = 0
     unhinted: str = ""
     latest_plan: int = 0
@@ -76,13 +83,16 @@ class Account:
 
     def note_plan(self, tag: str, plan: str) -> None:
         """Takes a stage's `PLAN_PROPERTY`, which a thread may have kept from an earlier job."""
-        match plan.split(" ", 3):
-            case [owner, number, size, objection] if owner == tag and (number + size).isdecimal():
-                if int(number) > self.latest_plan:
-                    self.latest_plan = int(number)
-                    self.input_bytes = self.input_bytes or int(size)
-                    self.file_bytes += int(size)
-                    self.unhinted = self.unhinted or objection
+        found = _PLAN.fullmatch(plan)
+        if not found or found["tag"] != tag or int(found["number"]) <= self.latest_plan:
+            return
+        self.latest_plan = int(found["number"])
+        self.input_bytes = self.input_bytes or int(found["bytes"])
+        self.file_bytes += int(found["bytes"])
+        self.unhinted = self.unhinted or found["objection"]
+        for name, size in parse_qsl(found["scans"]):
+            if len(self.scans) < SCANS and size.isdecimal():
+                self.scans.setdefault(name, int(size))
 
 
 class Usage:

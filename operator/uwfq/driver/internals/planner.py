@@ -7,7 +7,8 @@ from uwfq.driver.internals.sessions import ACCOUNT_PROPERTY
 from uwfq.driver.jvm import Java, Jvm
 
 PLAN_PROPERTY = "uwfq.plan"
-"""The account's tag, the plan's number, its bytes of files and why it has no hints, by spaces."""
+"""The account's tag, the plan's number, its bytes of files, those of each table as a URL's query,
+and why it has no hints, by spaces."""
 
 
 class Planner:

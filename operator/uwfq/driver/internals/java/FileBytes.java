@@ -1,5 +1,7 @@
 package uwfq;
 
+import org.apache.hadoop.fs.Path;
+import org.apache.spark.sql.catalyst.catalog.CatalogTable;
 import org.apache.spark.sql.catalyst.expressions.And;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -15,6 +17,8 @@ import scala.collection.immutable.Nil$;
 
 /** The size of the files under a scan, where Spark has listed them already. */
 class FileBytes {
+    private static final int LONGEST_NAME = 200;
+
     /** Of the partitions that pass the filter, which may be null. 0 if that is not known. */
     static long of(LogicalPlan scan, Expression filter) {
         Object source = scan instanceof LogicalRelation ? ((LogicalRelation) scan).relation() : null;
@@ -38,6 +42,19 @@ class FileBytes {
             }
         }
         return bytes;
+    }
+
+    /** Of a scan that has bytes: its table, or its one path without host or login. Else null. */
+    static String name(LogicalRelation scan) {
+        String name = null;
+        java.util.List paths = Inspection.items(
+            ((HadoopFsRelation) scan.relation()).location().rootPaths());
+        if (scan.catalogTable().isDefined()) {
+            name = ((CatalogTable) scan.catalogTable().get()).identifier().unquotedString();
+        } else if (paths.size() == 1) {
+            name = ((Path) paths.get(0)).toUri().getPath();
+        }
+        return name == null ? null : name.substring(Math.max(0, name.length() - LONGEST_NAME));
     }
 
     /** Adds the parts of a filter that need only partition columns. */

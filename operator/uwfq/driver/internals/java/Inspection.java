@@ -1,5 +1,7 @@
 package uwfq;
 
+import java.net.URLEncoder;
+import java.nio.charset.StandardCharsets;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -49,11 +51,15 @@ class Inspection {
     /** Python functions that get one row at a time. */
     private static final List SCALAR_UDFS = words("100 101");
 
+    private static final int MOST_SCANS = 32;
+
     /** Why the plan must keep Spark's own partitions, or null. */
     String objection;
     boolean readsFiles;
     long fileBytes;
     long largestScan;
+    /** NAME=BYTES for its first scans of a known size. */
+    final List scans = new ArrayList();
     /** The length of the longest range that leaves its partitions to Spark. */
     long rangeRows;
     boolean shuffles;
@@ -147,6 +153,10 @@ class Inspection {
         readsFiles = true;
         fileBytes += bytes;
         largestScan = Math.max(largestScan, bytes);
+        String name = bytes == 0 ? null : FileBytes.name((LogicalRelation) relation);
+        if (name != null && scans.size() < MOST_SCANS) {
+            scans.add(URLEncoder.encode(name, StandardCharsets.UTF_8) + "=" + bytes);
+        }
     }
 
     private void visit(Expression expression) {

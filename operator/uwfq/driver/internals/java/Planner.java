@@ -24,7 +24,11 @@ import scala.collection.immutable.Nil$;
 public class Planner extends Rule {
     /** The methods of a Dataset that do nothing with its rows but return them. */
     private static final String[] ACTIONS = {"collect", "count", "head"};
-    private static final String CONNECT_ACTION = "processAsArrowBatches";
+    /** Spark Connect, which plans a query for its client before it gives it an execution id. */
+    private static final int CLIENT = 0;
+    /** A SQL job, or one of the ACTIONS. */
+    private static final int COLLECTOR = 1;
+    private static final int OTHER = 2;
 
     private final SparkContext context;
     private final String accountProperty;
@@ -86,15 +90,17 @@ public class Planner extends Rule {
             return;
         }
         String execution = context.getLocalProperty(Overlay.EXECUTION);
-        if (execution == null && isForClient()) {
+        int caller = caller();
+        if (execution == null && caller == CLIENT) {
             execution = Overlay.CALL + tag;
         }
-        if (execution == null || found.objection == null && !discarded && !returnsRows()) {
+        if (execution == null || !discarded && caller == OTHER) {
             found.object("its partitions are handed on, as to an RDD or a checkpoint");
         }
         boolean refused = hints.any() && found.objection != null;
         context.setLocalProperty(planProperty, tag + " " + plans.incrementAndGet() + " "
-            + found.fileBytes + " " + (refused ? found.objection : ""));
+            + found.fileBytes + " " + String.join("&", found.scans) + " "
+            + (refused ? found.objection : ""));
         if (execution != null && hints.any()) {
             SQLConf conf = SQLConf.get();
             Overlay.over(conf, context, provider, accountProperty).set(execution, refused ? null
@@ -102,33 +108,25 @@ public class Planner extends Rule {
         }
     }
 
-    /** Spark Connect plans a query for its client before it gives it an execution id. */
-    private static boolean isForClient() {
-        for (StackTraceElement frame : new Throwable().getStackTrace()) {
-            if (frame.getMethodName().equals(CONNECT_ACTION)) {
-                return true;
-            }
-        }
-        return false;
-    }
-
-    /** Whether this thread plans for a SQL job or one of the ACTIONS. A plan does not say. */
-    private static boolean returnsRows() {
+    /** For whom this thread plans. A plan does not say. */
+    private static int caller() {
         StackTraceElement[] frames = new Throwable().getStackTrace();
         for (int index = 0; index + 1 < frames.length; index++) {
-            if (frames[index].getClassName().equals("uwfq.FirstRows")
-                    || frames[index].getMethodName().equals(CONNECT_ACTION)) {
-                return true;
+            if (frames[index].getMethodName().equals("processAsArrowBatches")) {
+                return CLIENT;
+            }
+            if (frames[index].getClassName().equals("uwfq.FirstRows")) {
+                return COLLECTOR;
             }
             if (frames[index].getMethodName().equals("withAction")) {
                 for (String action : ACTIONS) {
                     if (frames[index + 1].getMethodName().contains(action)) {
-                        return true;
+                        return COLLECTOR;
                     }
                 }
-                return false;
+                return OTHER;
             }
         }
-        return false;
+        return OTHER;
     }
 }
