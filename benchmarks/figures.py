@@ -2,6 +2,10 @@
 
 import sys
 
+import psutil
+
+_NOTABLE_STEAL = 0.03
+
 
 class Figures:
     """A benchmark's results. It exits with status 1 if any misses its target."""
@@ -16,6 +20,9 @@ class Figures:
         self._show(name, value, f"at least {target:g}", value >= target)
 
     def exit(self):
+        stolen = getattr(psutil.cpu_times_percent(), "steal", 0) / 100
+        if stolen > _NOTABLE_STEAL:
+            print(f"the host took {stolen:.0%} of this virtual machine's time, so times are off")
         sys.exit(int(self._missed))
 
     def _show(self, name, value, target, met):

@@ -6,7 +6,7 @@ from uwfq_core.fingerprints import fingerprint
 from uwfq_core.fluid import FluidUJF
 from uwfq_core.partitioning import hints, partitions, task_bytes
 from uwfq_core.policy import Policy
-from uwfq_core.progress import stage_left
+from uwfq_core.progress import next_wave, stage_left
 from uwfq_core.scheduler import Scheduler
 from uwfq_core.shadow import Ratio, ShadowUJF, deadline_ratio
 
@@ -24,6 +24,7 @@ __all__ = [
     "fingerprint",
     "hints",
     "make_scheduler",
+    "next_wave",
     "partitions",
     "stage_left",
     "task_bytes",

@@ -42,26 +42,34 @@ class Batch:
             if len(self._seen) > _REMEMBERED:
                 del self._seen[next(iter(self._seen))]
 
-    def correction(self, job: Job, guess: int) -> int | None:
-        """A better size, if this one is too low.
-
-        It is half as much again, so a job is corrected a logarithmic number of times.
-        """
+    def guess(self, job: Job) -> int:
+        """Half as much again as the job's like have needed, or 0 if too few have shown that."""
+        passed = job.input_bytes and job.started is None  # by later jobs that read less
         sizes = [
             lesson.size_of(job)
             for serial, lesson in (self._seen.items() if job.guessed else ())
-            if job.serial < lesson.started and (serial < job.serial or job.started is None)
+            if job.serial < lesson.started and (serial < job.serial or passed)
         ]
-        if len(sizes) < _FEWEST or (size := median_low(sizes)) <= max(guess, job.used):
-            return None
-        return size + size // 2
+        return median_low(sizes) * 3 // 2 if len(sizes) >= _FEWEST else 0
 
     def corrections(self, queue: Iterable[Job]) -> list[tuple[Job, int]]:
-        """The jobs whose guesses are too low, which come first in the queue, with better ones."""
-        found, passed = [], 0
+        """The jobs whose guesses are too low, which come first in the queue, with better ones.
+
+        A guess is too low once its margin is used up, so each is corrected a logarithmic number of
+        times. Jobs that are sorted by their input are corrected together, to stay sorted.
+        """
+        found: list[tuple[Job, int]] = []
+        together: list[tuple[Job, int]] = []
+        passed = 0
         for job in queue:
-            if size := self.correction(job, job.size):
-                found.append((job, size))
-            elif (passed := passed + 1) == _LOOKED_AT:
+            guess, size = self.guess(job), max(job.size, job.used)
+            if guess * 2 > size * 3:
+                found.append((job, guess))
+            elif guess > size and job.input_bytes and job.started is None:
+                together.append((job, guess))
+                passed += not found
+            else:
+                passed += 1
+            if passed == _LOOKED_AT:
                 break
-        return found
+        return found + together if found else []

@@ -24,8 +24,8 @@ _UNDERSTATED = 1.25
 _ALIKE = 1.5
 _TELLING_BYTES = 2**23
 """Reading less than this is mostly overhead."""
-_FIRST_RATES = (2.0**25, 2.0**26)
-"""Bytes of files and of shuffles in a slot second, with nothing to go by."""
+_SLOW_SCAN, _FAST_SCAN, _SHUFFLE = 2.0**24, 2.0**25, 2.0**26
+"""Bytes in a slot second, with nothing to go by. Both tasks and openings had better be small."""
 
 
 class EstimateSource(StrEnum):
@@ -225,7 +225,7 @@ class Estimator:
         if input_bytes:
             # A filter may skip most of those bytes, so they put no job behind its user's usual
             # one. Below that bound, more bytes are always a larger size.
-            reading = input_bytes / max(self._rates or _FIRST_RATES[:1])
+            reading = input_bytes / max(self._rates or [_FAST_SCAN])
             least = reading * size / (reading + size)
             size = input_bytes / median_low(self._rates) if self._rates else size
         return Estimate(
@@ -233,7 +233,7 @@ class Estimator:
             EstimateSource.DEFAULT,
             least=max(LEAST_ESTIMATE, least),
             most=max([size, *sizes, *self._sizes]),
-            rates=(median_low(self._rates or _FIRST_RATES[:1]), _FIRST_RATES[1]),
+            rates=(median_low(self._rates or [_SLOW_SCAN]), _SHUFFLE),
         )
 
     def _trim(self) -> None:

@@ -111,8 +111,8 @@ class Scheduler(ABC):
         """Replaces a job's estimate, as if it had arrived with this one."""
         self.advance(now)
         record = self._jobs[job]
-        size, batch = max(LEAST_WORK, ticks(slot_seconds)), self._batches.get(record.user)
-        record.first_size = (batch and batch.correction(record, size)) or size
+        batch = self._batches.get(record.user)
+        record.first_size = max(LEAST_WORK, ticks(slot_seconds), batch.guess(record) if batch else 0)
         self._resize(record, max(record.first_size, record.used + LEAST_WORK))
 
     def set_input(self, job: str, input_bytes: float) -> None:

@@ -1,6 +1,7 @@
 """Jobs that cannot use every core, or whose size nobody knows."""
 
 import math
+import random
 
 import pytest
 
@@ -97,3 +98,16 @@ def test_overruns_earn_a_backlog_no_lead_over_newcomers(scheduler):
         scheduler.observe("backlog", 4 * (index + 1), index)
         scheduler.finish(f"q{index}", 4, index)
     assert scheduler.virtual_time <= 205
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_burst_stays_in_order_of_input_whatever_its_first_jobs_teach(seed):
+    rng, scheduler = random.Random(seed), make_scheduler(Policy.UWFQ, 2, metered=True)
+    inputs = {f"q{number}": rng.lognormvariate(5, 0.7) for number in range(30)}
+    for job, size in inputs.items():
+        scheduler.submit(job, "ann", 10 * size / (size + 300), 0, source="Default")
+        scheduler.set_input(job, size)
+    for now in range(20):
+        job = first(scheduler)
+        assert job == min(inputs, key=inputs.get)
+        scheduler.finish(job, inputs.pop(job) / 30 * rng.lognormvariate(0, 1), now)

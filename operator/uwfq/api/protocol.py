@@ -188,6 +188,8 @@ class AttemptState(Record):
     """The part of `slot_seconds` spent in stages that read a shuffle; final with `outcome`."""
     left_seconds: float | None = None
     """Core time that its present stages still need, once a task of one has ended."""
+    wave_seconds: float = 0
+    """The least that its other present stages need, by the age of their first tasks."""
     input_bytes: int = 0
     """The size of the files that its first query planned to read."""
     file_bytes: int = 0

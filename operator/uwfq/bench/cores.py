@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from uwfq.bench.model import Stage
-from uwfq_core import Estimate, Scheduler, stage_left
+from uwfq_core import Estimate, EstimateSource, Scheduler, next_wave, stage_left
 
 _REPORT_SECONDS = 0.1
 
@@ -23,6 +23,7 @@ class ModelJob:
     """Those that have not begun, the next one last."""
     exact: bool
     """Whether it is the paper's job: one stage for all cores, and its size known."""
+    declared: bool = True
     task_seconds: float = 0
     pending: int = 0
     running: int = 0
@@ -41,8 +42,16 @@ class ModelJob:
 
     def left(self, now: float, waiting: int) -> float:
         """What the running tasks, and so many waiting ones, still need."""
-        ages = [now - self.starts / self.running] * self.running if self.running else []
-        return stage_left(self.task_seconds, waiting, ages)
+        return stage_left(self.task_seconds, waiting, self._ages(now))
+
+    def known_left(self, now: float) -> float | None:
+        """As much of that as the dispatcher would know."""
+        if self.timed:
+            return self.left(now, self.pending)
+        return None if self.declared else next_wave(self.pending, self._ages(now))
+
+    def _ages(self, now: float) -> list[float]:
+        return [now - self.starts / self.running] * self.running if self.running else []
 
 
 class Cores(ABC):
@@ -98,6 +107,7 @@ class RankedCores(Cores):
     def arrive(self, job: ModelJob, estimate: Estimate, now: float) -> None:
         self._report(now)
         self._jobs[str(job.index)] = job
+        job.declared = estimate.source is EstimateSource.DECLARED
         self._inexact += not job.exact
         self._of_user.setdefault(job.user, {})[job] = None
         self._scheduler.submit(
@@ -129,7 +139,7 @@ class RankedCores(Cores):
 
     def _report(self, now: float) -> None:
         for job in self._unreported:
-            left = job.left(now, job.pending) if job.timed else None
+            left = job.known_left(now)
             self._scheduler.observe(str(job.index), job.used(now), now, job.left(now, 0), left)
         self._unreported = {job: None for job in self._unreported if job.running}
         if self._inexact or self._was_inexact:

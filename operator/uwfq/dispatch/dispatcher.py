@@ -281,10 +281,7 @@ class Dispatcher:
         run.state = state
         if state.input_bytes and not entry.input_bytes:
             self.queue.planned(entry, state.input_bytes, now)
-        # Between stages it is 0, which tells a job of several from the paper's.
-        timed = state.completed_tasks or state.left_seconds is not None
-        left = (state.left_seconds or 0) if timed and not state.outcome else None
-        self.queue.observe(entry, state.slot_seconds, state.running_tasks, now, left)
+        self.queue.observe(entry, state.slot_seconds, state.running_tasks, now, run.left())
         if state.outcome is None:
             self.queue.show_live_size(entry)
         elif entry.source == OBSERVED:

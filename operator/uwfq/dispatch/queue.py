@@ -18,6 +18,7 @@ State = dict[str, Any]
 _SHARING = {Policy.FAIR: Sharing.JOB_FAIR, Policy.UJF: Sharing.USER_FAIR}
 _DEFAULTS = UserSettings(name="default")
 _RESIZED_JOBS = 64
+_ALIKE = 1.5
 
 
 class Queue:
@@ -93,9 +94,12 @@ class Queue:
         entry.input_bytes = input_bytes
         self.scheduler.set_input(entry.work.uid, input_bytes)
         estimate = self.show_estimate(entry)
-        # Little input does not undo what a guessed job has learned from its user's others.
-        larger = estimate.opening > self.scheduler.size(entry.work.uid)
-        if estimate.source is EstimateSource.HISTORY or (entry.declared is None and larger):
+        # A guess stays if its tasks have told more, or if it was made for this input: made anew,
+        # it would not compare with those of its user's waiting jobs.
+        foreseen = input_bytes / _ALIKE <= entry.named_bytes <= input_bytes * _ALIKE
+        outgrown = entry.used and estimate.opening < self.scheduler.size(entry.work.uid)
+        stays = estimate.source is EstimateSource.DEFAULT and (foreseen or outgrown)
+        if entry.declared is None and not stays:
             self.scheduler.revise(entry.work.uid, estimate.opening, now)
 
     def scanned(self, entry: Entry, scans: Mapping[str, int], now: float) -> None:
@@ -173,15 +177,16 @@ class Queue:
         self.accounts[entry.user].queued_slot_seconds += entry.size
 
     def _size_by_tables(self, entry: Entry, now: float) -> None:
-        """Places a waiting job that was never seen by the tables that it names.
+        """Places a job that is new and not yet planned by the tables that it names.
 
         Its status keeps the plain guess, since only its plan will tell how much of them it reads.
         """
-        if entry.running or entry.source != EstimateSource.DEFAULT:
+        if entry.used or entry.input_bytes or entry.source != EstimateSource.DEFAULT:
             return
         if named := self.estimator.tables.named_in(entry.work.code):
             estimate = self.estimator.estimate(entry.user, entry.fingerprint, None, named)
             if estimate.source is EstimateSource.DEFAULT:
+                entry.named_bytes = named
                 self.scheduler.set_input(entry.work.uid, named)
                 self.scheduler.revise(entry.work.uid, estimate.opening, now)
 

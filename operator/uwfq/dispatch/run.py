@@ -31,6 +31,17 @@ class Run:
     def __post_init__(self) -> None:
         self.state = AttemptState(id=self.attempt.id, slot_seconds=self.entry.used)
 
+    def left(self) -> float | None:
+        """The slot seconds that its present stages need, once its tasks have told anything.
+
+        Between stages that is 0, which tells a job of several from the paper's. A declared size
+        is believed until a task has ended.
+        """
+        state = self.state
+        wave = state.wave_seconds if self.entry.declared is None else 0
+        told = wave or state.completed_tasks or state.left_seconds is not None
+        return (state.left_seconds or 0) + wave if told and not state.outcome else None
+
     def demand(self, now: float) -> float:
         """How many cores the attempt can use."""
         state = self.state

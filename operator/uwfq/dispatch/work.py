@@ -55,6 +55,8 @@ class Entry:
     """The part of `used` that is on the user's account."""
     input_bytes: int = 0
     """What its first query will read, once that is planned."""
+    named_bytes: int = 0
+    """Until then, what the tables that it names suggest."""
     left: float = 0
     """What its present stages still need."""
     expected: float = 0

@@ -93,6 +93,7 @@ class Meter:
             return {
                 "slot_seconds": round(account.slot_seconds(now), 3),
                 "left_seconds": None if left is None else round(left, 3),
+                "wave_seconds": round(account.wave_seconds(now), 3),
                 "input_bytes": account.input_bytes,
                 "file_bytes": account.file_bytes,
                 "scans": dict(account.scans),

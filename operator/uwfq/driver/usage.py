@@ -8,7 +8,7 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from uwfq.api.limits import SCANS
-from uwfq_core import stage_left
+from uwfq_core import next_wave, stage_left
 
 _TIMED_TASKS = 9
 _PLAN = re.compile(
@@ -80,6 +80,11 @@ class Account:
             if stage.task_seconds and not stage.ended
         ]
         return sum(left) if left else None
+
+    def wave_seconds(self, now: float) -> float:
+        """What the other stages need at least."""
+        untimed = (stage for stage in self.stages.values() if not stage.task_seconds)
+        return sum(next_wave(stage.pending, stage.ages(now)) for stage in untimed)
 
     def note_plan(self, tag: str, plan: str) -> None:
         """Takes a stage's `PLAN_PROPERTY`, which a thread may have kept from an earlier job."""
