@@ -44,11 +44,12 @@ class Batch:
 
     def guess(self, job: Job) -> int:
         """Half as much again as the job's like have needed, or 0 if too few have shown that."""
-        passed = job.input_bytes and job.started is None  # by later jobs that read less
+        if not job.guessed or (job.input_bytes and job.started is not None):
+            return 0  # its own tasks keep it in its place among those that run
         sizes = [
             lesson.size_of(job)
-            for serial, lesson in (self._seen.items() if job.guessed else ())
-            if job.serial < lesson.started and (serial < job.serial or passed)
+            for serial, lesson in self._seen.items()
+            if job.serial < lesson.started and (serial < job.serial or job.input_bytes)
         ]
         return median_low(sizes) * 3 // 2 if len(sizes) >= _FEWEST else 0
 
@@ -65,7 +66,7 @@ class Batch:
             guess, size = self.guess(job), max(job.size, job.used)
             if guess * 2 > size * 3:
                 found.append((job, guess))
-            elif guess > size and job.input_bytes and job.started is None:
+            elif guess > size and job.input_bytes:
                 together.append((job, guess))
                 passed += not found
             else:

@@ -112,7 +112,9 @@ class Scheduler(ABC):
         self.advance(now)
         record = self._jobs[job]
         batch = self._batches.get(record.user)
-        record.first_size = max(LEAST_WORK, ticks(slot_seconds), batch.guess(record) if batch else 0)
+        record.first_size = max(
+            LEAST_WORK, ticks(slot_seconds), batch.guess(record) if batch else 0
+        )
         self._resize(record, max(record.first_size, record.used + LEAST_WORK))
 
     def set_input(self, job: str, input_bytes: float) -> None:

@@ -78,3 +78,17 @@ def test_status_is_refreshed_under_one_budget_however_long_the_queue():
         world.advance(1)
     assert 0 < len(world.writes) <= 50
     assert world.status("a1").queue_position == 1
+
+
+def test_a_pause_between_stages_admits_nobody_but_a_longer_one_does():
+    world = World(cores=1)
+    backlog(world, "a", 3)
+    for name in ("a0", "a1"):
+        world.driver_says(name, pending_tasks=9)
+    world.advance(5)
+    world.driver_says("a0", completed_tasks=9)
+    world.driver_says("a1", completed_tasks=9)
+    world.advance(0.4)
+    assert world.running() == ["a0", "a1"]
+    world.advance(0.2)
+    assert world.running() == ["a0", "a1", "a2"]

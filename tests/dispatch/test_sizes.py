@@ -1,5 +1,7 @@
 """What the driver's figures do to a job's size, status and place."""
 
+import pytest
+
 from tests.dispatch.world import World
 from uwfq.api.base import parse_time
 
@@ -97,3 +99,12 @@ def test_naming_a_large_table_moves_no_job_of_a_known_or_declared_size():
     world.apply("declared", user="ann", sql="SELECT max(x) FROM large", estimatedSlotSeconds=7)
     uids = [world.objects[name].metadata.uid for name in ("again", "declared")]
     assert [world.dispatcher.queue.scheduler.size(uid) for uid in uids] == [0.1, 7]
+
+
+@pytest.mark.parametrize(("declared", "first"), [(None, "short"), (4, "long")])
+def test_long_first_tasks_move_a_new_job_back_before_they_end(declared, first):
+    world = World(cores=2)
+    world.apply("long", user="ann", **({"estimatedSlotSeconds": declared} if declared else {}))
+    world.apply("short", user="ann", estimatedSlotSeconds=4.5)
+    world.driver_says("long", slot_seconds=4, wave_seconds=4, running_tasks=2, pending_tasks=90)
+    assert world.order[0] == world.status(first).attempt_id

@@ -3,7 +3,8 @@
 Spark gives each free core to the most urgent running job, so admitting a job never harms a more
 urgent one. A job is admitted unless the jobs ahead of it in the order already have a task on
 every core and one more waiting for each. The second wave hides the time that a job takes to
-plan. Running jobs behind it do not count, and neither does a job that has no tasks.
+plan. Running jobs behind it do not count, and neither does a job that has had no tasks for
+longer than a pause between stages.
 """
 
 import math
@@ -52,7 +53,7 @@ def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, 
             continue
         key, user = scheduler.key(uid), entry.user
         while passed < len(ranked) and scheduler.key(ranked[passed].entry.work.uid) < key:
-            demand += ranked[passed].demand(now)
+            demand += ranked[passed].claim(now)
             behind[ranked[passed].entry.user] -= not ranked[passed].entry.from_driver
             passed += 1
         enough = demand >= WAVES * cores and not queue.scheduling.policy.native

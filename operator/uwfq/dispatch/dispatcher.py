@@ -278,7 +278,7 @@ class Dispatcher:
         account.pending_tasks += state.pending_tasks - run.state.pending_tasks
         if state.scans != run.state.scans:
             self.queue.scanned(entry, state.scans, now)
-        run.state = state
+        run.update(state, now)
         if state.input_bytes and not entry.input_bytes:
             self.queue.planned(entry, state.input_bytes, now)
         self.queue.observe(entry, state.slot_seconds, state.running_tasks, now, run.left())

@@ -8,6 +8,8 @@ from uwfq.dispatch.work import Entry
 
 # Work plans before it has tasks. For this long it is taken to need the cores that it will.
 PLANNING_SECONDS = 0.5
+# It plans between its stages too, and a busy driver takes longer to plan.
+PAUSE_SECONDS = 0.5
 
 
 @dataclass(eq=False, slots=True)
@@ -27,9 +29,17 @@ class Run:
     stop: Any = None
     """Why the driver was told to stop it, in the terms of whoever asked."""
     state: AttemptState = field(init=False)
+    paused: float = field(init=False)
+    """Since when it has had no tasks, if it has none, and is past its time to plan."""
 
     def __post_init__(self) -> None:
         self.state = AttemptState(id=self.attempt.id, slot_seconds=self.entry.used)
+        self.paused = self.admitted + PLANNING_SECONDS
+
+    def update(self, state: AttemptState, now: float) -> None:
+        if self.state.running_tasks or self.state.pending_tasks:
+            self.paused = now
+        self.state = state
 
     def left(self) -> float | None:
         """The slot seconds that its present stages need, once its tasks have told anything.
@@ -50,6 +60,11 @@ class Run:
         tasks = state.running_tasks + state.pending_tasks
         planning = not tasks and not state.completed_tasks
         return self.expected_tasks if planning and now < self.admitted + PLANNING_SECONDS else tasks
+
+    def claim(self, now: float) -> float:
+        """Its demand, or a core while its next stage is due, so that no pause admits another job."""
+        due = not self.stop and now < self.paused + PAUSE_SECONDS
+        return self.demand(now) or (min(self.expected_tasks, 1) if due else 0)
 
 
 class Sponsor(Protocol):
