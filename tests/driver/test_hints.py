@@ -143,6 +143,12 @@ def test_a_stage_tells_what_it_has_left(client):
     assert state.left_seconds >= 0.2 * state.pending_tasks > 0
 
 
+def test_until_a_task_has_ended_the_running_ones_stand_for_one_more_wave(client):
+    job = client.start(sql(sleeping_sql(400, 600)))
+    state = client.until(job, lambda state: state.wave_seconds > 1)
+    assert (state.left_seconds, state.wave_seconds) == (None, state.slot_seconds)
+
+
 @pytest.mark.parametrize(("source", "hint"), [("range(3000)", 30), ("range(0, 3000, 1, 30)", None)])
 def test_the_limit_on_a_result_does_not_run_a_scan_in_waves(client, source, hint):
     job = sql(f"SELECT id FROM {source} WHERE hash(id) = 0", scan_partitions=hint)

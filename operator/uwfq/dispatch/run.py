@@ -62,7 +62,7 @@ class Run:
         return self.expected_tasks if planning and now < self.admitted + PLANNING_SECONDS else tasks
 
     def claim(self, now: float) -> float:
-        """Its demand, or a core while its next stage is due, so that no pause admits another job."""
+        """Its demand, or a core while its next stage is due: a pause should admit nobody."""
         due = not self.stop and now < self.paused + PAUSE_SECONDS
         return self.demand(now) or (min(self.expected_tasks, 1) if due else 0)
 
