@@ -108,7 +108,10 @@ class Scheduler(ABC):
         self._enter(self._register(job, user, slot_seconds, source))
 
     def revise(self, job: str, slot_seconds: float, now: float) -> None:
-        """Replaces a job's estimate, as if it had arrived with this one."""
+        """Replaces a job's estimate, as if it had arrived with this one.
+
+        A default one stays at least what its user's other jobs have taught.
+        """
         self.advance(now)
         record = self._jobs[job]
         batch = self._batches.get(record.user)

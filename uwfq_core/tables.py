@@ -5,14 +5,16 @@ text, not SQL, and may take a column for a table: use it to order a user's own j
 """
 
 import re
+from itertools import islice
 from collections.abc import Mapping
 
 from uwfq_core.saved import digest, number
 
 _REMEMBERED = 600
 _READ_CHARACTERS = 20_000
+_READ_NAMES = 500
 _MENTION = re.compile(
-    r"""(?:\b(?:from|join)\s|\btable\(\s*+["']|,)\s*+([\w.`]++)(?![(/])|(/[\w./=*-]++)"""
+    r"""(?:\b(?:from|join)\s|\btable\(\s*+["']|,)\s*+(?!\d)([\w.`]++)(?![(/])|(/[\w./=*-]++)"""
 )
 
 
@@ -36,8 +38,9 @@ class Tables:
 
     def named_in(self, code: str) -> int:
         """The bytes of the known tables and paths in SQL or Python, once for each mention."""
-        total = 0
-        for table, path in _MENTION.findall(code[:_READ_CHARACTERS].lower()) if self._bytes else ():
+        total, text = 0, code[:_READ_CHARACTERS].lower() if self._bytes else ""
+        for mention in islice(_MENTION.finditer(text), _READ_NAMES):
+            table, path = mention.groups()
             parts = _parts(table or path)
             # Only a path is known by its end alone: `o.orders` is a column.
             keys = [parts[-2:], parts[-1:]] if path else [parts[-2:]]

@@ -22,8 +22,10 @@ SCANS = {"spark_catalog.shop.Orders": 1, "spark_catalog.shop.items": 10, "/lake/
         ("spark.read.parquet('s3a://bucket/lake/logs/*/x.parquet')", 100),
         ("spark.read.json(f'{root}/logs/').join(spark.table( \"items\"))", 110),
         ("orders = spark.sql('''SELECT * FROM orders''')\norders.show()", 1),
+        (f"SELECT id IN {tuple(range(2000))} FROM items", 10),
         ("SELECT 1 / 2, ., `` FROM \ud800 JOIN /=", 0),
     ],
+    ids=lambda value: ascii(value)[:40],
 )
 def test_each_mention_of_a_known_table_counts(code, size):
     tables = Tables()
