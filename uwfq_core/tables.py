@@ -5,8 +5,8 @@ text, not SQL, and may take a column for a table: use it to order a user's own j
 """
 
 import re
-from itertools import islice
 from collections.abc import Mapping
+from itertools import islice
 
 from uwfq_core.saved import digest, number
 
