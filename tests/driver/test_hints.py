@@ -78,8 +78,8 @@ def test_only_the_partitions_that_a_query_reads_count_as_its_input(client, tmp_p
 def test_each_table_and_path_is_reported_with_its_bytes(client, tmp_path):
     name, folder = f"t_{uuid.uuid4().hex}", tmp_path / "a b&c=é"
     create = f"CREATE TABLE {name} USING parquet LOCATION '{tmp_path}/t' AS SELECT * FROM range(99)"
-    client.succeed(sql(f"{create}; INSERT OVERWRITE DIRECTORY '{folder}' USING json SELECT 1 id"))
-    query = f"SELECT count(*) FROM {name} JOIN json.`{folder}` USING (id); DROP TABLE {name}"
+    client.succeed(sql(f"{create}; INSERT OVERWRITE DIRECTORY '{folder}' USING orc SELECT 1 id"))
+    query = f"SELECT count(*) FROM {name} JOIN orc.`{folder}` USING (id); DROP TABLE {name}"
     sizes = [sum(f.stat().st_size for f in at.glob("part-*")) for at in (tmp_path / "t", folder)]
     names = [f"spark_catalog.default.{name}", str(folder)]
     assert client.succeed(sql(query)).scans == dict(zip(names, sizes, strict=True))
