@@ -7,7 +7,7 @@ from enum import StrEnum
 from statistics import median_low
 from typing import Any, NamedTuple
 
-from uwfq_core.saved import digest, label, mapping, number, numbers
+from uwfq_core.saved import digest, label, listing, mapping, number, numbers
 from uwfq_core.tables import Tables
 
 FIRST_GUESS = 10.0
@@ -200,12 +200,12 @@ class Estimator:
         self._rates = [rate for rate in numbers(snapshot.get("rates")) if rate][-_RUNS_OF_USER:]
         self.tables.restore(snapshot.get("tables"))
         self._users = {}
-        for user in map(mapping, _items(snapshot.get("users"))):
+        for user in map(mapping, listing(snapshot.get("users"))):
             history = self._users[label(str(user.get("name")))] = _History(
                 numbers(user.get("sizes"))[-_RUNS_OF_USER:],
                 numbers(user.get("ratios"))[-_RUNS_OF_USER:],
             )
-            for job in map(_items, _items(user.get("jobs"))):
+            for job in map(listing, listing(user.get("jobs"))):
                 if len(job) > 2:
                     share, *sizes = numbers(job[1:])
                     runs = _Runs(min(1.0, share), sizes[-_RUNS_OF_JOB:])
@@ -244,7 +244,3 @@ class Estimator:
             jobs = max((history.jobs for history in self._users.values()), key=len)
             del jobs[next(iter(jobs))]
             self._job_count -= 1
-
-
-def _items(value: object) -> list[Any]:
-    return value if isinstance(value, list) else []

@@ -22,7 +22,11 @@ def number(value: object) -> float:
 
 
 def numbers(value: object) -> list[float]:
-    return [max(0.0, number(item)) for item in value] if isinstance(value, list) else []
+    return [max(0.0, number(item)) for item in listing(value)]
+
+
+def listing(value: object) -> list[Any]:
+    return value if isinstance(value, list) else []
 
 
 def mapping(value: object) -> dict[str, Any]:

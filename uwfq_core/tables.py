@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from itertools import islice
 
-from uwfq_core.saved import digest, number
+from uwfq_core.saved import digest, listing, number
 
 _REMEMBERED = 600
 _READ_CHARACTERS = 20_000
@@ -51,8 +51,7 @@ class Tables:
         return [[key, size] for key, size in self._bytes.items()]
 
     def restore(self, saved: object) -> None:
-        items = saved[-_REMEMBERED:] if isinstance(saved, list) else []
-        pairs = (item for item in items if isinstance(item, list) and len(item) == 2)
+        pairs = (item for item in listing(saved)[-_REMEMBERED:] if len(listing(item)) == 2)
         self._bytes = {str(key)[:12]: max(0, int(number(size))) for key, size in pairs}
 
 
