@@ -7,25 +7,17 @@ from uwfq.api.protocol import AttemptState, Outcome
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.sql.result import fit
 from uwfq.driver.usage import Account, Usage
+from uwfq.driver.usage import Stage as SparkStage
 
 
 class Stage:
     def __init__(self, tasks):
         self.usage, self.account = Usage(), Account()
-        self.info = {"stageId": 7, "attemptId": 0, "numTasks": tasks}
-        self.usage.submit(self.account, self.info | {"parentIds": [6], "rddInfos": []})
+        self.usage.submit("7.0", SparkStage(self.account, tasks, reads_shuffle=True))
 
     def task(self, kind, task, index, run_ms=None, failed=False):
-        info = {"taskId": task, "index": index, "launchTime": 10_000, "finishTime": 13_000}
-        self.usage.record(
-            kind,
-            {
-                "stageId": 7,
-                "stageAttemptId": 0,
-                "taskInfo": info | {"failed": failed, "killed": False},
-                "taskMetrics": run_ms and {"_executorRunTime": {"_sum": run_ms}},
-            },
-        )
+        rest = [10_000] if kind == "TaskStart" else [not failed, run_ms, 0]
+        self.usage.record(kind, "7.0", task, index, *rest)
         return self.account.running_tasks, self.account.pending_tasks
 
 
@@ -33,7 +25,7 @@ def test_a_task_lost_with_its_executor_is_charged_and_pending_again():
     stage = Stage(tasks=2)
     assert stage.task("TaskStart", 1, 0) == (1, 1)
     assert stage.account.slot_seconds(now=11.5) == 1.5
-    assert stage.task("TaskEnd", 1, 0, failed=True) == (0, 2)
+    assert stage.task("TaskEnd", 1, 0, run_ms=3000, failed=True) == (0, 2)
     assert (stage.account.slot_seconds(now=99), stage.account.completed_tasks) == (3, 0)
 
 
@@ -50,7 +42,7 @@ def test_a_speculative_copy_takes_no_pending_task_and_outlives_its_stage():
     stage.task("TaskStart", 1, 0)
     assert stage.task("TaskStart", 2, 0) == (2, 1)
     stage.task("TaskEnd", 1, 0, run_ms=1000)
-    stage.usage.record("StageCompleted", {"stageInfo": stage.info})
+    stage.usage.record("StageCompleted", "7.0")
     assert stage.account.stages
     assert stage.task("TaskEnd", 2, 0, run_ms=500, failed=True) == (0, 0)
     assert (stage.account.stages, stage.account.slot_seconds(now=99)) == ({}, 1.5)

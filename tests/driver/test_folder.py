@@ -2,7 +2,7 @@
 
 import pytest
 
-from uwfq.driver.python.folder import WorkingFolder
+from uwfq.driver.python.driver_process.working_folder import WorkingFolder
 
 
 def write(root, contents):

@@ -121,7 +121,9 @@ def test_a_cancel_ends_the_jvm_and_its_tasks(client, built):
     job = client.start(shop(built, "sleep"))
     client.until(job, lambda state: state.running_tasks)
     family = psutil.Process(client.driver.pid).children(recursive=True)
-    [jvm] = [each for each in family if each.name() == "java" and "Launcher" in each.cmdline()]
+    [jvm] = [
+        each for each in family if each.name() == "java" and "uwfq.jar.Launcher" in each.cmdline()
+    ]
     state = client.cancel(job)
     assert (state.outcome, state.running_tasks, jvm.is_running()) == (Outcome.CANCELLED, 0, False)
 

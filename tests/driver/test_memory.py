@@ -11,8 +11,14 @@ from tests.driver.client import Client, python
 from tests.rig.spark import QUICK_JVM
 from uwfq.api.errors import InputError
 from uwfq.driver.embedded import EmbeddedDriver
-from uwfq.driver.python.room import MEMORY_VARIABLE, Room
-from uwfq.driver.python.warden import MIB, STEP, STUCK_SECONDS, Place, Warden
+from uwfq.driver.python.driver_process.free_memory import MEMORY_VARIABLE, FreeMemory
+from uwfq.driver.python.driver_process.memory_admission import (
+    MIB,
+    STEP,
+    STUCK_SECONDS,
+    MemoryAdmission,
+    Reservation,
+)
 
 LIMIT = 2048 * MIB
 
@@ -23,7 +29,7 @@ class Pod:
     def __init__(self, free_mib):
         self.total, self.now, self.places = free_mib * MIB, 0.0, {}
         self.random = random.Random(1)
-        self.warden = Warden(self, LIMIT, lambda: self.now)
+        self.admission = MemoryAdmission(self, LIMIT, lambda: self.now)
 
     def free(self):
         return self.total - sum(place.grown for place in self.places)
@@ -32,22 +38,22 @@ class Pod:
         return 0
 
     def job(self, name, mib, seconds, user="ann", ready=0, imports=0):
-        self.places[place := Place(user)] = name
-        while not self.warden.may_start(place):
+        self.places[place := Reservation(user)] = name
+        while not self.admission.may_start(place):
             yield
         yield from self.sleep(ready)
-        self.warden.begin(place)
+        self.admission.begin(place)
         yield from self.sleep(imports)
         while place.grown + STEP < mib * MIB and not place.evicted:
-            # The keeper's word comes late, and a job overshoots.
+            # The supervisor's word comes late, and a job overshoots.
             yield
             place.grown = min(place.grown + int(STEP * self.random.uniform(1, 1.5)), mib * MIB)
-            while not place.evicted and not self.warden.may_grow(place):
+            while not place.evicted and not self.admission.may_grow(place):
                 yield
         if not place.evicted:
             place.grown = mib * MIB
             yield from self.sleep(seconds)
-        self.warden.leave(place)
+        self.admission.leave(place)
         del self.places[place]
         return f"{name} evicted" if place.evicted else name
 
@@ -105,14 +111,14 @@ def test_of_jobs_that_wait_for_each_other_the_newest_fails():
     pod = Pod(2400)
 
     def twice(name):
-        pod.places[place := Place()] = name
-        assert pod.warden.may_start(place)
+        pod.places[place := Reservation()] = name
+        assert pod.admission.may_start(place)
         yield
         place.grown = 1150 * MIB
         yield
-        while not place.evicted and not pod.warden.may_grow(place):
+        while not place.evicted and not pod.admission.may_grow(place):
             yield
-        pod.warden.leave(place)
+        pod.admission.leave(place)
         del pod.places[place]
         return name, place.evicted
 
@@ -145,15 +151,15 @@ def test_room_is_what_a_cgroup_leaves_with_its_file_cache_given_up(tmp_path, lin
     (group / limit).write_text("1000\n")
     (group / usage).write_text("900\n")
     (group / "memory.stat").write_text(f"{prefix}active_file 20\n{prefix}inactive_file 3\nanon 1\n")
-    assert Room(tmp_path).free() == 123
+    assert FreeMemory(tmp_path).free() == 123
     (group / limit).write_text("max\n")
-    assert Room(tmp_path).free() > MIB
+    assert FreeMemory(tmp_path).free() > MIB
 
 
 def test_a_bad_limit_is_refused_by_name(monkeypatch):
     monkeypatch.setenv(MEMORY_VARIABLE, "plenty")
     with pytest.raises(InputError, match=f"{MEMORY_VARIABLE}: 'plenty'"):
-        Room()
+        FreeMemory()
 
 
 @pytest.mark.soak

@@ -21,3 +21,7 @@ def main() -> None:
         if item.type == "plain":
             click.echo(f"{item.value}\t{item.help}" if item.help else item.value)
     click.echo(_COMPLETE_FILES if any(item.type != "plain" for item in items) else _NO_FILES)
+
+
+if __name__ == "__main__":
+    main()

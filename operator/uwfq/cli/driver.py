@@ -1,7 +1,9 @@
 """`uwfq driver`."""
 
 import os
+import secrets
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import click
@@ -67,6 +69,11 @@ from uwfq.driver.settings import LOOPBACK, TOKEN_VARIABLE, Settings, parse_conf,
     envvar="UWFQ_OUTPUT_PORT",
     help="A second port, which serves only those.  [default: $UWFQ_OUTPUT_PORT, or none]",
 )
+@click.option(
+    "--self-check",
+    is_flag=True,
+    help="Try every hook on the installed Spark, say which fail, and exit. Needs no token.",
+)
 @click.option("--parent-fd", type=int, hidden=True)
 def driver(
     master: str | None,
@@ -82,11 +89,12 @@ def driver(
     connect_tls_key: Path | None = None,
     output_dir: Path | None = None,
     output_port: int | None = None,
+    self_check: bool = False,
 ) -> None:
     """Run a shared Spark application that takes jobs from the operator."""
     spark_conf = parse_conf(conf)
     settings = Settings(
-        token=_token(token_file),
+        token=secrets.token_hex() if self_check else _token(token_file),
         master=master or spark_conf.get("spark.master", "local[*]"),
         host=host,
         port=port,
@@ -97,16 +105,22 @@ def driver(
         connect_tls=_tls_files(connect_port, connect_tls_cert, connect_tls_key),
         output_dir=output_dir,
         output_port=output_port,
+        self_check=self_check,
     )
+    if self_check:
+        # It may run in a driver's pod, and must leave that one's ports and files alone.
+        own = {"spark.ui.enabled": "false"} | spark_conf
+        settings = replace(settings, port=0, conf=own, output_dir=None, output_port=None)
 
     import asyncio
     import logging
     import socket
 
+    from uwfq.driver.self_check import report
     from uwfq.driver.service import Service
 
     logging.basicConfig(format="%(asctime)s %(levelname)s %(name)s: %(message)s")
-    logging.getLogger("uwfq").setLevel(logging.INFO)
+    logging.getLogger("uwfq").setLevel(logging.WARNING if self_check else logging.INFO)
     # py4j logs a traceback, on the root logger too, for each call that finds the JVM gone.
     logging.getLogger("py4j").setLevel(logging.CRITICAL)
     logging.getLogger().addFilter(lambda record: "py4j" not in record.pathname)
@@ -114,8 +128,11 @@ def driver(
     try:
         status = asyncio.run(Service(settings, parent).run())
     except InputError as error:
-        click.echo(f"error: {error}", err=True)
-        status = 2
+        if self_check:
+            report("starting the driver", str(error))
+        else:
+            click.echo(f"error: {error}", err=True)
+        status = 1 if self_check else 2
     except Exception:
         logging.exception("the driver failed")
         status = 1

@@ -45,7 +45,7 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = importlib.import_module(f"uwfq.cli.{COMMANDS[cmd_name]}")
+        module = importlib.import_module(f"uwfq.cli.{COMMANDS[cmd_name]}")  # noqa: TID251
         command: click.Command = getattr(module, cmd_name)
         return command
 

@@ -12,12 +12,14 @@ from contextlib import suppress
 from pathlib import Path
 
 from py4j.protocol import Py4JJavaError
-from pyspark import SparkConf
+from pyspark import SparkConf, __version__
 from pyspark.java_gateway import launch_gateway
 
 from uwfq.api.errors import InputError
-from uwfq.driver.internals.reflection import env_field
+from uwfq.driver import pyspark_internals
+from uwfq.driver.compiler import Classes, with_source_line
 from uwfq.driver.jvm import CALL_ERRORS, Java, Jvm, java_message
+from uwfq.driver.prerequisites import untested_spark
 from uwfq.driver.settings import LOOPBACK, Settings, default_conf, launch_conf
 from uwfq.driver.watchdog import Watchdog
 
@@ -49,6 +51,7 @@ class Application:
                 f"Spark did not start with master {settings.master!r}: spark-submit exited"
             ) from None
         self.jvm = Jvm(self._gateway)
+        self.scratch = scratch
         self._folders: list[str] = []
         try:
             self.context: Java = self.jvm.new(
@@ -61,22 +64,23 @@ class Application:
         self.version: str = self.context.version()
         url = self.context.uiWebUrl()
         self.ui_url: str | None = url.get() if url.isDefined() else None
-        blocks = env_field(self.jvm, "blockManager").get(self.context.env()).diskBlockManager()
-        files = env_field(self.jvm, "driverTmpDir").get(self.context.env()).get()
-        self._folders = [*blocks.localDirsString(), files]
+        self.classes = Classes(self.jvm)
         try:
-            self.watchdog = Watchdog(self.jvm, self.context, self._gateway.proc, scratch / "vitals")
-        except Py4JJavaError as error:
+            self._check_spark(settings)
+            self._folders = list(
+                self.classes.call("spark.Utilities", "scratchFolders", self.context)
+            )
+            self.watchdog = Watchdog(self._start_heartbeat(), self._gateway.proc)
+        except (Py4JJavaError, LookupError) as error:
             refusal = self.unsupported(error)
             self.stop()
             raise refusal from None
 
     def unsupported(self, error: Exception) -> InputError:
-        """For an error that one of Spark's internal classes gave when it was tried at start."""
+        """For an error that came as one of our hooks was put into Spark."""
         cause = java_message(error) if isinstance(error, Py4JJavaError) else str(error)
-        return InputError(
-            f"cannot run on Spark {self.version} as it is set up: {' '.join(cause.split())[:500]}"
-        )
+        cause = " ".join(with_source_line(cause).split())[:1000]
+        return InputError(f"cannot run on Spark {self.version} as it is set up: {cause}")
 
     def alive(self) -> bool:
         """Asks the context itself: a stopped one can live on as a process."""
@@ -99,6 +103,23 @@ class Application:
             # It may have run no hook.
             for folder in self._folders:
                 shutil.rmtree(folder, ignore_errors=True)
+
+    def _check_spark(self, settings: Settings) -> None:
+        untested = untested_spark(self.version) or untested_spark(__version__)
+        if untested and not settings.self_check:
+            raise LookupError(untested)
+        if missing := [
+            *self.classes.call("spark.Internals", "missing"),
+            *pyspark_internals.missing(),
+        ]:
+            raise LookupError(f"it lacks {', '.join(missing)}")
+
+    def _start_heartbeat(self) -> Path:
+        path = self.scratch / "vitals"
+        process = self.jvm.static("java.lang.ProcessHandle", "of")(os.getpid())
+        py4j = self._gateway.java_gateway_server
+        self.classes.new("health.Heartbeat", self.context, str(path), process, py4j).start()
+        return path
 
     def _conf(self, settings: Settings, scratch: Path) -> Java:
         conf = self.jvm.new("org.apache.spark.SparkConf")

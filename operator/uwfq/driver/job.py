@@ -31,7 +31,7 @@ class Job(Protocol):
 
     seat: Seat
 
-    def run(self, attempt: Attempt, cores: int, log: LogSink) -> Result | None:
+    def run(self, attempt: Attempt, log: LogSink) -> Result | None:
         """Runs it to its end on this thread. Raises JobFailed."""
 
     def stop(self) -> None:

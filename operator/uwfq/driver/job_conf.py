@@ -15,8 +15,8 @@ class JobConf:
     def __init__(self, application_conf: Java) -> None:
         self.application = entries(application_conf)
 
-    def apply(self, conf: Java, attempt: Attempt) -> list[str]:
-        """Sets them on a session's `RuntimeConfig`, or fails the job, naming the key.
+    def apply(self, session: Java, attempt: Attempt) -> list[str]:
+        """Sets them in a session, or fails the job, naming the key.
 
         Returns warnings for the job's log.
         """
@@ -28,7 +28,7 @@ class JobConf:
                 raise _refusal(key, why)
             try:
                 for name, text in session_settings(key, value).items():
-                    conf.set(name, text)
+                    session.conf().set(name, text)
             except Py4JJavaError as error:
                 message = java_message(error)
                 raise _refusal(key, SHARED if "Cannot modify" in message else message) from None
@@ -39,7 +39,7 @@ class JobConf:
 
 def entries(spark_conf: Java) -> dict[str, str]:
     """The settings in a `SparkConf`."""
-    return {pair._1(): pair._2() for pair in spark_conf.getAll()}
+    return {pair.productElement(0): pair.productElement(1) for pair in spark_conf.getAll()}
 
 
 def _refusal(key: str, why: str) -> JobFailed:

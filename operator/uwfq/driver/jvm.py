@@ -7,6 +7,8 @@ from typing import Any
 from py4j.java_gateway import JavaClass
 from py4j.protocol import Py4JError, Py4JJavaError
 
+from uwfq.driver.pyspark_internals import GATEWAY_CLIENT
+
 Java = Any
 """A reference to an object in the JVM."""
 
@@ -21,32 +23,21 @@ class Jvm:
     """Classes and static methods by name, looked up once."""
 
     def __init__(self, gateway: Java) -> None:
-        self._client = gateway._gateway_client
+        self._client = GATEWAY_CLIENT.get(gateway)
         self.static = cache(self._static)
-        self._separator = self.static("java.util.regex.Pattern", "compile")("\0")
+        self._gateway = gateway
 
     def new(self, name: str, *arguments: object) -> Java:
         return JavaClass(name, self._client)(*arguments)
 
-    def type(self, name: str) -> Java:
-        """The `java.lang.Class` of that name."""
-        return self.static("py4j.reflection.ReflectionUtil", "classForName")(name)
-
-    def singleton(self, name: str) -> Java:
-        """A Scala `object`."""
-        return self.static(f"{name}$", "MODULE$")
-
-    def strings(self, items: list[str]) -> Java:
-        """A `String[]` in one round trip. There must be an item, and none may hold NUL."""
-        return self._separator.split("\0".join(items), -1)
+    def array(self, kind: str, *items: object) -> Java:
+        array = self._gateway.new_array(JavaClass(kind, self._client), len(items))
+        for index, item in enumerate(items):
+            array[index] = item
+        return array
 
     def _static(self, owner: str, member: str) -> Java:
         return getattr(JavaClass(owner, self._client), member)
-
-
-def is_at_least(version: str, major: int, minor: int) -> bool:
-    """For Spark's version, as it gives it."""
-    return tuple(map(int, version.split(".")[:2])) >= (major, minor)
 
 
 def without_stack(text: str) -> str:
@@ -63,6 +54,8 @@ def without_query(uri: str) -> str:
 def java_message(error: Py4JJavaError) -> str:
     """What Spark has to say, with the root cause where that adds to it."""
     thrown = error.java_exception
+    if thrown.getClass().getName() == "java.lang.reflect.InvocationTargetException":
+        thrown = thrown.getCause()
     kind: str = thrown.getClass().getName()
     # An AnalysisException's full message ends with the whole plan.
     text = thrown.getSimpleMessage() if kind.endswith("AnalysisException") else thrown.getMessage()

@@ -1,26 +1,30 @@
 """Follows Spark's events, and keeps the ledger's task counts, slot time and cores current."""
 
+import itertools
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
+from typing import Any
 
 from uwfq.driver.application import Application
 from uwfq.driver.barriers import holders
-from uwfq.driver.internals.events import Event, Events
-from uwfq.driver.internals.planner import PLAN_PROPERTY
-from uwfq.driver.internals.sessions import ACCOUNT_PROPERTY
+from uwfq.driver.channel import open_channel
 from uwfq.driver.jvm import CALL_ERRORS
 from uwfq.driver.ledger import Ledger
-from uwfq.driver.usage import Account, Usage
+from uwfq.driver.settings import EVENT_QUEUE
+from uwfq.driver.threads import start_thread
+from uwfq.driver.usage import Account, Stage, Usage
 
 GATHER_SECONDS = 0.02
 """Events this close together are published as one change, such as a task's end and the next's
 start."""
 TICK_SECONDS = 0.25
 """How often the slot time of running tasks is published."""
+
+_CATCH_UP_SECONDS = 30
 
 log = logging.getLogger(__name__)
 
@@ -32,15 +36,13 @@ class Meter:
         self,
         application: Application,
         ledger: Ledger,
-        scratch: Path,
         on_lost: Callable[[], None],
-        hold_behind: Callable[[set[str]], None] = lambda attempt_ids: None,
+        hold_behind: Callable[[set[str]], None],
     ) -> None:
         """`hold_behind` is told which attempts wait to start a barrier stage, as that changes."""
         self._hold_behind = hold_behind
         self._holding: set[str] = set()
         self._has_barriers = False
-        self._context = application.context
         self._ledger = ledger
         self._on_lost = on_lost
         self._changed = threading.Condition()
@@ -51,14 +53,17 @@ class Meter:
         self._awaited: dict[str, Callable[[], None]] = {}
         self._touched: set[Account] = set()
         self._wake = threading.Event()
-        self._backend = self._context.schedulerBackend()
-        self._profile = self._context.resourceProfileManager().defaultResourceProfile()
+        self._marks = itertools.count(1)
+        self._reached: float = 0
         self._cores_lock = threading.Lock()
-        self._events = Events(application.jvm, self._context, scratch / "events", self._handle)
-        if not self._events.catch_up():
+        channel = open_channel(application, "events", self._handle, self._lose)
+        classes, context = application.classes, application.context
+        self._scheduler = classes.new("scheduling.SchedulerEvents", context, channel)
+        self._scheduler.listen(EVENT_QUEUE)
+        if not self._catch_up():
             raise LookupError("listener events do not arrive")
         self._count_cores()
-        threading.Thread(target=self._publish_forever, name="meter", daemon=True).start()
+        start_thread("meter", self._publish_forever)
 
     def open(self, tag: str, attempt_id: str, on_work: Callable[[], None] | None = None) -> Account:
         """`on_work` is called at the first stage, before any figure of that is published."""
@@ -74,12 +79,12 @@ class Meter:
         with self._changed:
             if tag in self._accounts:
                 self._stopped.add(tag)
-        self._context.cancelJobsWithTag(tag)
+        self._scheduler.cancel(tag)
 
     def settle(self, tag: str, timeout: float) -> bool:
         """Stops what is left under a tag and waits for its end. False if tasks still run."""
         account = self._accounts[tag]
-        self._events.catch_up()
+        self._catch_up()
         if account.stages:
             self.stop(tag)
         with self._changed:
@@ -113,34 +118,45 @@ class Meter:
             self._awaited.pop(tag, None)
             self._usage.drop(account)
 
-    def _handle(self, kind: str, event: Event) -> None:
+    def _catch_up(self) -> bool:
+        """Waits until every event that Spark has posted so far is handled."""
+        # Marks may be posted out of order, but a higher one was numbered, and so posted, after now.
+        self._scheduler.mark(mark := next(self._marks))
+        with self._changed:
+            return self._changed.wait_for(lambda: self._reached >= mark, _CATCH_UP_SECONDS)
+
+    def _handle(self, kind: str, *fields: Any) -> None:
         try:
-            if kind in ("ApplicationEnd", "Closed"):
+            if kind == "ApplicationEnd":
                 self._lose()
-            elif kind in ("ExecutorAdded", "ExecutorRemoved"):
+            elif kind == "ExecutorsChanged":
                 self._count_cores()
             elif kind == "StageSubmitted":
-                self._submit(event)
+                self._submit(*fields)
+            elif kind == "Mark":
+                with self._changed:
+                    self._reached = max(self._reached, *fields)
+                    self._changed.notify_all()
             else:
                 with self._changed:
-                    self._touch(self._usage.record(kind, event))
+                    self._touch(self._usage.record(kind, *fields))
         except CALL_ERRORS as error:
             log.warning("could not act on %s: %s", kind, type(error).__name__)
 
-    def _submit(self, event: Event) -> None:
-        properties = event["properties"] or {}
-        tag = properties.get(ACCOUNT_PROPERTY, "")
+    def _submit(
+        self, key: str, tasks: int, reads_shuffle: bool, barrier: bool, tag: str, plan: str
+    ) -> None:
         if on_work := self._awaited.pop(tag, None):
             on_work()
         with self._changed:
             if account := self._accounts.get(tag):
-                self._usage.submit(account, event["stageInfo"], time.time())
-                account.note_plan(tag, properties.get(PLAN_PROPERTY, ""))
-                self._has_barriers |= any(stage.barrier for stage in account.stages.values())
+                self._usage.submit(key, Stage(account, tasks, reads_shuffle, barrier, time.time()))
+                account.note_plan(tag, plan)
+                self._has_barriers |= barrier
                 self._touch(account)
             unwanted = account is None or tag in self._stopped
         if tag and unwanted:
-            self._context.cancelJobsWithTag(tag)
+            self._scheduler.cancel(tag)
 
     def _touch(self, account: Account | None) -> None:
         if account is not None:
@@ -153,14 +169,14 @@ class Meter:
         self._on_lost()
         # No task will report its end any more.
         with self._changed:
+            self._reached = math.inf
             for account in self._accounts.values():
                 self._usage.drop(account)
             self._changed.notify_all()
 
     def _count_cores(self) -> None:
-        # Not defaultParallelism, which is 2 with no executors.
         with self._cores_lock:
-            self._ledger.set_cores(self._backend.maxNumConcurrentTasks(self._profile))
+            self._ledger.set_cores(self._scheduler.cores())
 
     def _publish_forever(self) -> None:
         running: set[Account] = set()
@@ -194,4 +210,4 @@ class Meter:
             self._holding = holding
             with suppress(*CALL_ERRORS):
                 self._hold_behind(holding)
-                self._backend.reviveOffers()
+                self._scheduler.offerCores()

@@ -4,8 +4,7 @@ import logging
 import re
 import threading
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from py4j.protocol import Py4JError, Py4JJavaError
@@ -14,8 +13,6 @@ from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome, QueryOri
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
 from uwfq.driver.connect.gateway import Gateway
-from uwfq.driver.internals.heap import guard_heap
-from uwfq.driver.internals.leftovers import Leftovers
 from uwfq.driver.jar.job import JarJob
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
@@ -25,17 +22,17 @@ from uwfq.driver.meter import Meter
 from uwfq.driver.outputs.kept import KeptOutput
 from uwfq.driver.outputs.store import OutputStore
 from uwfq.driver.outputs.uploads import Uploads
-from uwfq.driver.python.job import PythonJob, Spares
-from uwfq.driver.python.spawner import Spawner
+from uwfq.driver.python.driver_process.job import Spares
+from uwfq.driver.python.driver_process.spawner import Spawner
 from uwfq.driver.seats import Seats
-from uwfq.driver.sql.job import SqlJob
-from uwfq.driver.sql.whole import ResultKeeper
+from uwfq.driver.sql.job import SqlEngine, SqlJob
+from uwfq.driver.sql.whole import ResultWriter
+from uwfq.driver.threads import JobThreads
 from uwfq.driver.usage import Account
 
 STOP_SECONDS = 10
 """How long an outcome waits for killed tasks, or for planning that ignores an interrupt."""
 _LINGER_SECONDS = 3600
-_THREADS = 100_000  # no limit of ours: the dispatcher decides how many attempts run
 
 Fields = dict[str, object]
 
@@ -63,8 +60,6 @@ class Run:
     job: Job
     account: Account
     output: KeptOutput | None = None
-    of_session: bool = False
-    """What it leaves cached belongs to a client's session, which goes on."""
     newcomer: bool = False
     """A query whose user ran nothing else. It goes first for the moment until it is ranked."""
     stopped_as: Fields | None = None
@@ -87,40 +82,33 @@ class Runner:
         on_lost: Callable[[], None],
     ) -> None:
         self._application = application
-        self._ledger = ledger
+        self.ledger = ledger
         self._spawner = spawner
         self._store, self._uploads = store, uploads
         self._runs: dict[str, Run] = {}
         self._order: list[str] = []
         self._ranking = threading.Lock()
-        self._threads = ThreadPoolExecutor(_THREADS, "attempt")
+        self._threads = JobThreads(application.alive)
         try:
-            guard_heap(application.jvm, application.context)
             self._seats = Seats(application)
-            self._leftovers = Leftovers(
-                application.jvm, application.context, self._seats.sessions.root
-            )
-            self._seats.sessions.new_family().clear()
-            self._meter = Meter(application, ledger, spawner.scratch, on_lost, self._hold_behind)
+            self._meter = Meter(application, ledger, on_lost, self._hold_behind)
+            self._conf = JobConf(application.context.conf())
+            self._sql = SqlEngine(application)
+            self._python = Spares(application, self._seats, self._conf, spawner, self._threads)
         except (Py4JError, LookupError) as error:
             raise application.unsupported(error) from None
-        self._conf = JobConf(application.context.conf())
-        self.gateway = Gateway(application, self._seats, self._conf, ledger, self, self._threads)
-        self._python = Spares(
-            lambda: PythonJob(application, self._seats, self._conf, spawner, self._threads),
-            self._threads,
-        )
+        self.gateway = Gateway(application, self._seats, self._conf, self._sql, self, self._threads)
 
     def apply(self, commands: Commands) -> None:
         for attempt_id in commands.cancel:
             now = time.time()
             unseen = AttemptState(id=attempt_id, started=now, finished=now)
-            self._ledger.add(unseen.model_copy(update=_CANCELLED))
+            self.ledger.add(unseen.model_copy(update=_CANCELLED))
             self.cancel(attempt_id)
         if commands.access is not None:
             self.gateway.allow(commands.access)
         for attempt_id in commands.forget:
-            self._ledger.forget(attempt_id)
+            self.ledger.forget(attempt_id)
         for attempt_id in commands.discard:
             self._threads.submit(self._store.discard, attempt_id)
         admitted = [run for attempt in commands.start if (run := self._admit(attempt))]
@@ -140,15 +128,17 @@ class Runner:
             state = AttemptState(id=attempt.id, started=started, query=origin())
             # Not one that was given up as overdue, which would never get an outcome.
             if attempt.id in self._runs:
-                self._ledger.add(state)
+                self.ledger.add(state)
 
         started = time.time()
-        self._seats.pools.open(job.seat.pool, attempt)
+        self._seats.open(job.seat, attempt)
         account = self._meter.open(job.seat.tag, attempt.id, enter)
         alone = all(other.attempt.user != attempt.user for other in self._runs.copy().values())
-        run = self._runs[attempt.id] = Run(attempt, job, account, of_session=True, newcomer=alone)
-        self._rank()
-        self._execute(run)
+        run = self._runs[attempt.id] = Run(attempt, job, account, newcomer=alone)
+        try:
+            self._rank()
+        finally:
+            self._execute(run)
 
     def cancel(self, attempt_id: str) -> None:
         if run := self._runs.get(attempt_id):
@@ -156,7 +146,7 @@ class Runner:
 
     def shut_down(self, timeout: float) -> None:
         """Ends every attempt as DriverLost, unless it succeeds first."""
-        self._ledger.announce_stop()
+        self.ledger.announce_stop()
         lost = _failure(_STOPPED) if self._application.alive() else self._lost()
         for run in self._runs.copy().values():
             self._stop(run, lost)
@@ -167,17 +157,17 @@ class Runner:
             self._report(run, run.stopped_as or lost)
 
     def _admit(self, attempt: Attempt) -> Run | None:
-        if not self._ledger.add(AttemptState(id=attempt.id, started=time.time())):
+        if not self.ledger.add(AttemptState(id=attempt.id, started=time.time())):
             return None
         try:
-            if self._ledger.stopping:
+            if self.ledger.stopping:
                 raise JobFailed(Reason.QUEUED, "The driver was stopping, and did not begin it.")
             output = KeptOutput(self._store, attempt.id, attempt.keep) if attempt.keep else None
             job = self._job_for(attempt, output)
-            self._seats.pools.open(job.seat.pool, attempt)
+            self._seats.open(job.seat, attempt)
         except Exception as error:
             ending = self._explain(attempt, error)
-            self._ledger.update({attempt.id: ending | {"finished": time.time()}})
+            self.ledger.update({attempt.id: ending | {"finished": time.time()}})
             return None
         account = self._meter.open(job.seat.tag, attempt.id)
         run = self._runs[attempt.id] = Run(attempt, job, account, output)
@@ -190,10 +180,10 @@ class Runner:
         if attempt.python is not None:
             return self._python.take()
         if attempt.sql is not None:
-            keeper = None
+            writer = None
             if output and attempt.keep and attempt.keep.result_bytes:
-                keeper = ResultKeeper(self._application.jvm, self._uploads, output)
-            return SqlJob(self._application, self._seats, self._conf, keeper)
+                writer = ResultWriter(self._application.classes, self._uploads, output)
+            return SqlJob(self._sql, self._seats, self._conf, writer)
         return JarJob(self._application, self._seats, self._conf, self._spawner, self.gateway)
 
     def _rank(self) -> None:
@@ -201,11 +191,10 @@ class Runner:
             runs = self._runs.copy()
             newcomers = [i for i, run in runs.items() if run.newcomer and i not in self._order]
             ids = dict.fromkeys([*newcomers, *self._order, *runs])
-            self._seats.pools.rank([runs[i].job.seat.pool for i in ids if i in runs])
+            self._seats.pools.rank(_pools(runs, ids))
 
     def _hold_behind(self, attempt_ids: set[str]) -> None:
-        runs = self._runs.copy()
-        self._seats.pools.hold_behind({runs[i].job.seat.pool for i in attempt_ids if i in runs})
+        self._seats.pools.holdBehind(_pools(self._runs.copy(), attempt_ids))
 
     def _stop(self, run: Run, ending: Fields) -> None:
         with run.lock:
@@ -216,11 +205,9 @@ class Runner:
             run.overdue.daemon = True
             run.overdue.start()
             try:
-                self._seats.sessions.dismiss_writer(run.job.seat.tag)
                 # The code goes before its Spark jobs, or a script could catch their failure.
-                self._seats.pools.close(run.job.seat.pool)
+                self._seats.close(run.job.seat)
                 run.job.stop()
-                self._seats.pools.await_offer()
                 self._meter.stop(run.job.seat.tag)
             except CALL_ERRORS:
                 run.job.stop()
@@ -231,12 +218,11 @@ class Runner:
         def on_log(tail: str, size: int, fresh: bytes) -> None:
             if run.output:
                 run.output.add_to_log(fresh, size)
-            self._ledger.update({attempt.id: {"log_tail": tail, "log_bytes": size}})
+            self.ledger.update({attempt.id: {"log_tail": tail, "log_bytes": size}})
 
         ending: Fields
         try:
-            self._seats.planner.open(run.job.seat.tag, attempt)
-            result = run.job.run(attempt, self._ledger.cores, on_log)
+            result = run.job.run(attempt, on_log)
             # Also when a stop came too late: the job's writes are done, and must not be repeated.
             ending = {"outcome": Outcome.SUCCEEDED, "result": result}
         except Exception as error:
@@ -245,28 +231,21 @@ class Runner:
             run.returned = True
         try:
             self._wind_up(run, ending)
-        except Exception:
-            if self._application.alive():
-                log.exception("could not clean up after %s", attempt.name)
         finally:
             self._report(run, ending)
 
     def _wind_up(self, run: Run, ending: Fields) -> None:
         seat, tag = run.job.seat, run.job.seat.tag
         try:
-            self._seats.pools.close(seat.pool)
+            self._seats.close(seat)
             quiet = self._meter.settle(tag, STOP_SECONDS)
             self._report(run, ending)
-            self._seats.sessions.dismiss_writer(tag)
             # Nobody waits for the rest, and nobody else gets the seat until it is done.
             run.job.close()
             quiet = quiet or self._meter.settle(tag, _LINGER_SECONDS)
         finally:
             self._meter.close(tag)
-            self._seats.planner.close(tag)
-        if not run.of_session:
-            self._seats.clear(seat)
-        self._leftovers.clear(tag)
+        self._seats.clear(seat)
         if quiet:
             self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
 
@@ -275,7 +254,7 @@ class Runner:
             return
         final = {"finished": time.time(), "running_tasks": 0, "pending_tasks": 0}
         final["output_kept"] = bool(run.output and run.output.finish())
-        self._ledger.update({run.attempt.id: self._meter.figures(run.account) | ending | final})
+        self.ledger.update({run.attempt.id: self._meter.figures(run.account) | ending | final})
         self._runs.pop(run.attempt.id, None)
         if run.overdue:
             run.overdue.cancel()
@@ -291,9 +270,13 @@ class Runner:
 
     def _lost(self) -> Fields:
         cause = self._application.watchdog.cause()
-        self._ledger.announce_stop(cause)
+        self.ledger.announce_stop(cause)
         message = f"The driver was lost while the job was running: {cause}"
         return _failure(JobFailed(Reason.DRIVER_LOST, message))
+
+
+def _pools(runs: dict[str, Run], attempt_ids: Iterable[str]) -> str:
+    return " ".join(runs[i].job.seat.pool for i in attempt_ids if i in runs)
 
 
 def _with_advice(error: JobFailed) -> JobFailed:

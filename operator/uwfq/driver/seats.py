@@ -1,4 +1,4 @@
-"""A seat is what an attempt holds in the JVM: a pool and a family of sessions.
+"""A seat is what one attempt holds in the JVM: a scheduler pool, a tag and a group of sessions.
 
 Seats are reused, since Spark's status store never forgets a pool's name.
 """
@@ -7,35 +7,27 @@ import itertools
 import threading
 import time
 from collections import deque
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from uwfq.api.protocol import Attempt
+from uwfq.api.limits import PARTITIONS
+from uwfq.api.protocol import Attempt, Sharing
 from uwfq.driver.application import Application
-from uwfq.driver.internals.planner import Planner
-from uwfq.driver.internals.pools import Pool, Pools
-from uwfq.driver.internals.sessions import (
-    ACCOUNT_PROPERTY,
-    POOL_PROPERTY,
-    TAGS_PROPERTY,
-    Family,
-    Sessions,
-)
-from uwfq.driver.internals.threads import lift_thread_limits
 from uwfq.driver.jvm import Java
 
 QUARANTINE_SECONDS = 30
 """Spark's helper threads may submit a stage of a query just after that query has failed. The pool
 stays closed this long, so that such a stage launches nothing before it is cancelled."""
 
+_WEIGHT_SCALE = 1000
+
 
 @dataclass(eq=False)
 class Seat:
-    pool: Pool
-    family: Family | None = None
+    pool: str
     tag: str = ""
     """Marks the Spark jobs of the present holder. Never used twice."""
-    cached_rdds: list[int] = field(default_factory=list)
-    """Those that the holder's script has left. Not what a connector caches for all."""
+    sessions: Java = None
+    """A `SessionGroup`, from its first use on. A Connect query uses its client's instead."""
 
 
 def describe(attempt: Attempt) -> str:
@@ -44,14 +36,16 @@ def describe(attempt: Attempt) -> str:
 
 
 class Seats:
-    """Hands out seats, and ties JVM threads to them."""
+    """Installs the hooks in Spark that seats rest on, and hands seats out."""
 
     def __init__(self, application: Application) -> None:
-        self._context = application.context
-        self.pools = Pools(application.jvm, application.context)
-        self.sessions = Sessions(application.jvm, application.context)
-        self.planner = Planner(application.jvm, application.context)
-        lift_thread_limits(application.jvm)
+        classes, context = application.classes, application.context
+        classes.new("memory.HeapMonitor", context).start()
+        classes.call("scheduling.QueryThreads", "liftLimits")
+        self.pools = classes.new("scheduling.Pools", context)
+        self._hints = classes.new("hints.HintRule", context)
+        self.sessions = classes.new("isolation.Sessions", context, self._hints)
+        self._writes = classes.new("writes.WriteGuard", self.sessions.root())
         self._lock = threading.Lock()
         self._free: list[Seat] = []
         self._resting: deque[tuple[float, Seat]] = deque()
@@ -63,19 +57,45 @@ class Seats:
             while self._resting and self._resting[0][0] < time.monotonic():
                 self._free.append(self._resting.popleft()[1])
             seat = self._free.pop() if self._free else None
-        seat = seat or Seat(self.pools.create(f"uwfq-{next(self._names)}"))
+        if seat is None:
+            seat = Seat(f"uwfq-{next(self._names)}")
+            self.pools.create(seat.pool)
         seat.tag = f"uwfq-attempt-{next(self._tags)}"
         return seat
 
+    def sessions_of(self, seat: Seat) -> Java:
+        seat.sessions = seat.sessions or self.sessions.newGroup()
+        return seat.sessions
+
+    def open(self, seat: Seat, attempt: Attempt) -> None:
+        """Gives it the attempt's hints, and lets its pool compete for cores."""
+        tasks = (attempt.scan_partitions, attempt.shuffle_partitions)
+        sizes = (attempt.scan_bytes, attempt.shuffle_bytes)
+        self._hints.open(
+            seat.tag,
+            *(min(max(count or 0, 0), PARTITIONS) for count in tasks),
+            *(min(max(size or 0, 0), 2**60) for size in sizes),
+            PARTITIONS,
+        )
+        if attempt.sharing is Sharing.RANKED:
+            self.pools.openRanked(seat.pool)
+        elif attempt.sharing is Sharing.JOB_FAIR:
+            self.pools.openForJob(seat.pool)
+        else:
+            weight = min(max(round(attempt.weight * _WEIGHT_SCALE), 1), 2**31 - 1)
+            self.pools.openForUser(seat.pool, attempt.user, weight)
+
+    def close(self, seat: Seat) -> None:
+        """Its holder starts no further task and no further write."""
+        self.pools.close(seat.pool)
+        self._writes.dismiss(seat.tag)
+
     def clear(self, seat: Seat) -> None:
-        """Drops what its holder has cached, and closes what its sessions have opened."""
-        if seat.family:
-            seat.family.clear()
-        rdds, seat.cached_rdds = seat.cached_rdds, []
-        for rdd in rdds:
-            # Not those of cached queries, just dropped: two removals of one block get in a tangle.
-            if self._context.persistentRdds().contains(rdd):
-                self._context.unpersistRDD(rdd, False)
+        """Drops what its holder has left in the JVM. Call once the holder's threads have ended."""
+        self._hints.close(seat.tag)
+        if seat.sessions:
+            seat.sessions.clear()
+        self.sessions.clearLeftovers(seat.tag)
 
     def give_back(self, seat: Seat, *, clean: bool) -> None:
         with self._lock:
@@ -83,16 +103,3 @@ class Seats:
                 self._free.append(seat)
             else:
                 self._resting.append((time.monotonic() + QUARANTINE_SECONDS, seat))
-
-    def enter(self, seat: Seat) -> Java:
-        """A new session, active on this thread. Work from here, or from a JVM thread that starts
-        from here, now runs in the seat's pool and on its account."""
-        if seat.family is None:
-            seat.family = self.sessions.new_family()
-        self._context.setLocalProperty(POOL_PROPERTY, seat.pool.name)
-        self._context.setLocalProperty(TAGS_PROPERTY, seat.tag)
-        self._context.setLocalProperty(ACCOUNT_PROPERTY, seat.tag)
-        session = seat.family.new_session()
-        self.planner.watch(session)
-        self.sessions.activate(session)
-        return session

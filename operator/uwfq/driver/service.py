@@ -7,9 +7,11 @@ import shutil
 import signal
 import socket
 import tempfile
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +20,12 @@ from aiohttp import web
 from uwfq.api.errors import InputError
 from uwfq.driver.application import Application, prepare_environment
 from uwfq.driver.drain import drain, drain_seconds
-from uwfq.driver.java import check_java
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.outputs.store import OutputStore
-from uwfq.driver.python.spawner import Spawner
+from uwfq.driver.prerequisites import check_java
+from uwfq.driver.python.driver_process.spawner import Spawner
 from uwfq.driver.runner import Runner
+from uwfq.driver.self_check import self_check
 from uwfq.driver.server import Backend, Server
 from uwfq.driver.settings import Settings
 from uwfq.driver.warm_up import warm_up
@@ -47,6 +50,7 @@ class Service:
         self._parent = parent
         self._port = 0
         self._orphaned = False
+        self._check_failed = settings.self_check
         self._stop = asyncio.Event()
         self._drain_seconds = drain_seconds()
         self._drain: asyncio.Task[None] | None = None
@@ -92,7 +96,7 @@ class Service:
         if self._server.backend and (loss := self._server.backend.ledger.loss):
             # Last, since Kubernetes shows the end of the log as the container's message.
             log.error("the driver is lost: %s", loss)
-        return int(self._server.lost)
+        return int(self._server.lost or self._check_failed)
 
     async def _listen(self, http: web.AppRunner) -> None:
         host = self._settings.host
@@ -122,6 +126,7 @@ class Service:
 
         began = time.monotonic()
         spark = self._application = Application(self._settings, spawner.scratch)
+        threading.excepthook = partial(_lose_driver, spark, on_loop(self._lose))
         ledger = Ledger(spark.version, on_loop(self._server.wake))
         uploads, host = self._server.uploads, self._settings.host
         if host in _EVERY_ADDRESS:
@@ -132,7 +137,11 @@ class Service:
         )
         if self._settings.connect_port is not None:
             runner.gateway.open(self._settings)
-        warm_up(runner, ledger, self._settings.warm_up_rounds)
+        if self._settings.self_check:
+            self._check_failed = not self_check(spark, runner)
+            on_loop(self._stop.set)()
+        else:
+            warm_up(runner, self._settings.warm_up_rounds)
         log.info(
             "ready after %.1f s: Spark %s, %d cores, UI at %s",
             *(time.monotonic() - began, spark.version, ledger.cores, spark.ui_url),
@@ -174,6 +183,17 @@ class Service:
             if self._orphaned or not unread:
                 break
             await asyncio.sleep(0.05)
+
+
+def _lose_driver(
+    application: Application, lose: Callable[[], None], death: threading.ExceptHookArgs
+) -> None:
+    """For a thread that an error has ended. Others would wait for it for ever."""
+    if application.alive():
+        name = death.thread.name if death.thread else "?"
+        log.error("the thread %s has died", name, exc_info=death.exc_value)
+        application.watchdog.kill(f"its thread {name} died of {death.exc_value!r}.")
+    lose()
 
 
 async def _open_port(http: web.AppRunner, host: str, port: int) -> int:

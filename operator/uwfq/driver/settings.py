@@ -30,6 +30,7 @@ class Settings:
     """The files of the gateway's certificate and key."""
     output_dir: Path | None = None
     output_port: int | None = None
+    self_check: bool = False
 
     @property
     def local(self) -> bool:

@@ -15,8 +15,6 @@ _PLAN = re.compile(
     r"(?P<tag>\S+) (?P<number>\d+) (?P<bytes>\d+) (?P<scans>\S*) (?P<objection>.*)", re.DOTALL
 )
 
-StageKey = tuple[int, int]
-
 
 @dataclass(eq=False)
 class Stage:
@@ -43,12 +41,29 @@ class Stage:
     def ages(self, now: float) -> list[float]:
         return [max(now - launched, 0) for _, launched in self.running.values()]
 
+    def start_task(self, task: int, index: int, launch_millis: int) -> None:
+        self.running[task] = index, launch_millis / 1000
+
+    def end_task(self, task: int, index: int, succeeded: bool, millis: int, shuffled: int) -> None:
+        if self.running.pop(task, None) is None:
+            # A second end for one task: its output went with its executor, and it will run again.
+            self.done.discard(index)
+            return
+        self.account.ended_seconds += (seconds := millis / 1000)
+        if self.reads_shuffle:
+            self.account.shuffle_seconds += seconds
+            self.account.shuffle_bytes += shuffled
+        if succeeded:
+            self.done.add(index)
+            self.task_seconds.append(seconds)
+            self.account.completed_tasks += 1
+
 
 @dataclass(eq=False)
 class Account:
     """The work of one attempt."""
 
-    stages: dict[StageKey, Stage] = field(default_factory=dict)
+    stages: dict[str, Stage] = field(default_factory=dict)
     """Those that have not ended, or still have a task running."""
     ended_seconds: float = 0
     shuffle_seconds: float = 0
@@ -87,7 +102,7 @@ class Account:
         return sum(next_wave(stage.pending, stage.ages(now)) for stage in untimed)
 
     def note_plan(self, tag: str, plan: str) -> None:
-        """Takes a stage's `PLAN_PROPERTY`, which a thread may have kept from an earlier job."""
+        """Takes what `HintRule.java` found, which a thread may have kept from an earlier job."""
         found = _PLAN.fullmatch(plan)
         if not found or found["tag"] != tag or int(found["number"]) <= self.latest_plan:
             return
@@ -101,33 +116,23 @@ class Account:
 
 
 class Usage:
-    """Routes stage and task events to accounts."""
+    """Routes the events of `SchedulerEvents.java` to accounts."""
 
     def __init__(self) -> None:
-        self._stages: dict[StageKey, Stage] = {}
+        self._stages: dict[str, Stage] = {}
 
-    def submit(self, account: Account, info: dict[str, Any], now: float = 0) -> None:
-        key = info["stageId"], info["attemptId"]
-        barrier = any(rdd.get("isBarrier") for rdd in info["rddInfos"])
-        stage = Stage(account, info["numTasks"], bool(info["parentIds"]), barrier, now)
-        self._stages[key] = account.stages[key] = stage
+    def submit(self, key: str, stage: Stage) -> None:
+        self._stages[key] = stage.account.stages[key] = stage
 
-    def record(self, kind: str, event: dict[str, Any]) -> Account | None:
+    def record(self, kind: str, key: str, *task: Any) -> Account | None:
         """Applies a StageCompleted, TaskStart or TaskEnd, and returns the account it touched."""
-        if kind == "StageCompleted":
-            key = event["stageInfo"]["stageId"], event["stageInfo"]["attemptId"]
-        else:
-            key = event["stageId"], event["stageAttemptId"]
         stage = self._stages.get(key)
         if stage is None:
             return None
         if kind == "StageCompleted":
             stage.ended = True
-        elif kind == "TaskStart":
-            task = event["taskInfo"]
-            stage.running[task["taskId"]] = task["index"], task["launchTime"] / 1000
         else:
-            _end_task(stage, event["taskInfo"], event["taskMetrics"])
+            (stage.start_task if kind == "TaskStart" else stage.end_task)(*task)
         if stage.ended and not stage.running:
             del self._stages[key], stage.account.stages[key]
         return stage.account
@@ -137,23 +142,3 @@ class Usage:
         for key in account.stages:
             del self._stages[key]
         account.stages.clear()
-
-
-def _end_task(stage: Stage, task: dict[str, Any], metrics: dict[str, Any] | None) -> None:
-    if stage.running.pop(task["taskId"], None) is None:
-        # A second end for one task: its output went with its executor, and it will run again.
-        stage.done.discard(task["index"])
-        return
-    # A task that was lost with its executor has no metrics.
-    held = max(task["finishTime"] - task["launchTime"], 0)
-    seconds = (metrics["_executorRunTime"]["_sum"] if metrics else held) / 1000
-    account = stage.account
-    account.ended_seconds += seconds
-    if stage.reads_shuffle:
-        account.shuffle_seconds += seconds
-        read = (metrics or {}).get("shuffleReadMetrics", {})
-        account.shuffle_bytes += sum(counter["_sum"] for counter in read.values())
-    if not task["failed"] and not task["killed"]:
-        stage.done.add(task["index"])
-        stage.task_seconds.append(seconds)
-        account.completed_tasks += 1

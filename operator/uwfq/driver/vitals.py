@@ -1,4 +1,4 @@
-"""Whether the JVM is beyond saving, and why it went. Pure logic, on what `Vitals.java` writes."""
+"""Whether the JVM is beyond saving, and why it went. Pure logic, on `Heartbeat.java`'s file."""
 
 import signal
 import struct

@@ -7,26 +7,21 @@ import time
 from contextlib import suppress
 from pathlib import Path
 
-from uwfq.driver.internals.compiler import java_object
-from uwfq.driver.jvm import Java, Jvm
+from uwfq.driver.threads import start_thread
 from uwfq.driver.vitals import Beat, Vitals, why_it_ended
 
 
 class Watchdog:
-    """It never calls the JVM after its start, so nothing there can hold it up."""
+    """Reads the file of `Heartbeat.java`. It never calls the JVM, which could hold it up."""
 
-    def __init__(
-        self, jvm: Jvm, context: Java, process: "subprocess.Popen[bytes]", path: Path
-    ) -> None:
-        driver = jvm.static("java.lang.ProcessHandle", "of")(os.getpid())
-        java_object(jvm, "Vitals", context, str(path), driver).start()
+    def __init__(self, path: Path, process: "subprocess.Popen[bytes]") -> None:
         self._process = process
         # Kept open, since a cleaner of temporary files may remove it.
         self._descriptor = os.open(path, os.O_RDONLY)
         self._vitals = Vitals(self._read())
         self._lock = threading.Lock()
         self._cause: str | None = None
-        threading.Thread(target=self._watch, name="watchdog", daemon=True).start()
+        start_thread("watchdog", self._watch)
 
     def cause(self) -> str:
         """Why the JVM or its context is gone. The first answer stands."""
@@ -40,9 +35,9 @@ class Watchdog:
 
     def give_up(self) -> None:
         """Kills a JVM that keeps the driver from stopping."""
-        self._kill(self._vitals.unresponsive("when the driver was told to stop"))
+        self.kill(self._vitals.unresponsive("when the driver was told to stop"))
 
-    def _kill(self, cause: str) -> None:
+    def kill(self, cause: str) -> None:
         with self._lock:
             self._cause = self._cause or cause
             self._process.kill()
@@ -50,7 +45,7 @@ class Watchdog:
     def _watch(self) -> None:
         while self._process.poll() is None:
             if cause := self._vitals.judge(self._read()):
-                self._kill(cause)
+                self.kill(cause)
             time.sleep(1)
 
     def _read(self) -> Beat:

@@ -7,20 +7,20 @@ from typing import Any
 
 import click
 
-from uwfq.cli.plugin import completion
+from uwfq.cli.plugin import candidates
 
 _CONNECTION = ("namespace", "context", "kubeconfig", "as_user", "as_groups")
 _OPTIONS = (
     click.option("-n", "--namespace", help="Default: the context's namespace."),
-    click.option("--context", shell_complete=completion.contexts, help="The kubeconfig context."),
+    click.option("--context", shell_complete=candidates.contexts, help="The kubeconfig context."),
     click.option("--kubeconfig", type=click.Path(), help="Default: KUBECONFIG, or ~/.kube/config."),
     click.option("--as", "as_user", metavar="USER", help="A user to impersonate."),
     click.option("--as-group", "as_groups", metavar="GROUP", multiple=True, help="And a group."),
 )
 _FLAGS = ("-n", "--namespace", "--context", "--kubeconfig", "--as", "--as-group")
 
-job = click.argument("name", metavar="JOB", shell_complete=completion.job_names)
-jobs = click.argument("names", metavar="JOB...", nargs=-1, shell_complete=completion.job_names)
+job = click.argument("name", metavar="JOB", shell_complete=candidates.job_names)
+jobs = click.argument("names", metavar="JOB...", nargs=-1, shell_complete=candidates.job_names)
 all_namespaces = click.option("-A", "--all-namespaces", is_flag=True, help="In every namespace.")
 selector = click.option("-l", "--selector", default="", help="Only jobs with these labels.")
 timeout = click.option(

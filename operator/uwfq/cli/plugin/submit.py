@@ -12,7 +12,7 @@ import click
 
 from uwfq.api.errors import InputError
 from uwfq.cli import options
-from uwfq.cli.plugin import completion, flags
+from uwfq.cli.plugin import candidates, flags
 from uwfq.cli.terminal import note, warn
 
 if TYPE_CHECKING:
@@ -62,7 +62,7 @@ class _Submit(click.Command):
     "--depends-on",
     metavar="JOB",
     multiple=True,
-    shell_complete=completion.job_names,
+    shell_complete=candidates.job_names,
     help="A job that must succeed first. May be repeated.",
 )
 @click.option(

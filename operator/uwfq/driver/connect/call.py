@@ -9,7 +9,6 @@ from contextlib import suppress
 
 from uwfq.api.protocol import Attempt, Grant, Outcome, QueryOrigin
 from uwfq.api.reasons import Reason
-from uwfq.driver.internals.sessions import ACCOUNT_PROPERTY, POOL_PROPERTY, TAGS_PROPERTY
 from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.jvm import CALL_ERRORS, Java
 from uwfq.driver.ledger import Ledger
@@ -24,22 +23,15 @@ class Call:
     """See `Job`. Its code runs on Spark's threads; `run` lets it begin, and waits."""
 
     def __init__(
-        self, desk: Java, call_id: str, seat: Seat, ledger: Ledger, on_close: Callable[[], None]
+        self, bridge: Java, call_id: str, seat: Seat, ledger: Ledger, on_close: Callable[[], None]
     ) -> None:
         self.seat = seat
-        self._desk, self._id, self._ledger, self._on_close = desk, call_id, ledger, on_close
+        self._bridge, self._id, self._ledger, self._on_close = bridge, call_id, ledger, on_close
         self._stopped = False
 
-    def run(self, attempt: Attempt, cores: int, log: LogSink) -> None:
-        properties = {
-            POOL_PROPERTY: self.seat.pool.name,
-            TAGS_PROPERTY: self.seat.tag,
-            ACCOUNT_PROPERTY: self.seat.tag,
-            "spark.jobGroup.id": attempt.id,
-            "spark.job.description": describe(attempt),
-            "spark.job.interruptOnCancel": "true",
-        }
-        outcome = self._desk.run(self._id, json.dumps(properties))
+    def run(self, attempt: Attempt, log: LogSink) -> None:
+        seat = self.seat
+        outcome = self._bridge.run(self._id, seat.pool, seat.tag, attempt.id, describe(attempt))
         if outcome == Outcome.CANCELLED:
             raise JobFailed(Reason.CANCELLED, "The query was interrupted.")
         if outcome == Outcome.FAILED:
@@ -47,23 +39,20 @@ class Call:
         # A draining driver ends with its last attempt, and would take the rows with it.
         deadline = time.monotonic() + _READ_SECONDS
         while self._ledger.stopping and not self._stopped and time.monotonic() < deadline:
-            if not self._desk.unread(self._id):
+            if not self._bridge.unread(self._id):
                 break
             time.sleep(0.05)
 
     def stop(self) -> None:
         self._stopped = True
         with suppress(*CALL_ERRORS):
-            self._desk.stop(self._id)
+            self._bridge.stop(self._id)
 
     def close(self) -> None:
-        try:
-            self._desk.finish(self._id, "INTERNAL", "The driver could not begin the query.")
-        finally:
-            self._on_close()
+        self._on_close()
 
     def origin(self, grant: Grant) -> QueryOrigin:
-        sql, outline = json.loads(self._desk.describe(self._id))
+        sql, outline = json.loads(self._bridge.describe(self._id))
         shape = " ".join(_LITERALS.sub("?", outline).lower().split())
         # Of a DataFrame only the kinds of its nodes are shown: its options may hold passwords.
         kinds = re.sub(r"\(.*?\) ", "", outline, flags=re.DOTALL)

@@ -3,11 +3,10 @@
 import logging
 import secrets
 import threading
-import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from py4j.protocol import Py4JJavaError
@@ -16,17 +15,16 @@ from uwfq.api.errors import InputError
 from uwfq.api.protocol import Access, Attempt, Grant, token_hash
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
-from uwfq.driver.connect.owners import Owner
-from uwfq.driver.connect.reception import Host, Reception
-from uwfq.driver.connect.sessions import ISOLATION, SessionMaker
+from uwfq.driver.connect.principals import Principal
+from uwfq.driver.connect.session_manager import CallRunner, SessionManager
 from uwfq.driver.connect.tls import read_identity
-from uwfq.driver.internals.compiler import java_object
 from uwfq.driver.job import JobFailed
 from uwfq.driver.job_conf import JobConf
-from uwfq.driver.jvm import CALL_ERRORS, Java, java_message
-from uwfq.driver.ledger import Ledger
+from uwfq.driver.jvm import Java, java_message
 from uwfq.driver.seats import Seat, Seats
 from uwfq.driver.settings import LOOPBACK, Settings
+from uwfq.driver.sql.job import SqlEngine
+from uwfq.driver.threads import JobThreads, repeat
 
 _RENEWAL_SECONDS = 10
 
@@ -50,37 +48,40 @@ class Gateway:
         application: Application,
         seats: Seats,
         conf: JobConf,
-        ledger: Ledger,
-        host: Host,
-        threads: Executor,
+        engine: SqlEngine,
+        runner: CallRunner,
+        threads: JobThreads,
     ) -> None:
-        self._application, self._ledger = application, ledger
-        maker = SessionMaker(application, seats, conf)
-        self._new_reception: Callable[[Java], Reception] = lambda desk: Reception(
-            desk, maker, seats, ledger, host, threads
+        self._application, self._ledger = application, runner.ledger
+        self._new_manager = partial(
+            SessionManager, application, seats, conf, engine, runner, threads
         )
+        self._problem = ""
+        if not application.classes.call("spark.Version", "hasConnect"):
+            self._problem = f"is offered from Spark 4.0 on, and this is {application.version}."
+        elif missing := application.classes.call("spark.Internals", "missingForConnect"):
+            self._problem = f"is off, and so are jars: this Spark lacks {', '.join(missing)}."
+            log.error("Spark Connect %s", self._problem)
+        self._identity = "", ""
         self._lock = threading.Lock()
         self._server: Java = None
-        self._reception: Reception | None = None
+        self._manager: SessionManager | None = None
         self._loopback_port = 0
 
     def open(self, settings: Settings) -> None:
         """Listens for the holders of grants. Raises InputError for a bad port or certificate."""
         try:
-            self._start()
+            manager = self._start()
         except JobFailed as problem:
             log.error("%s", problem)
             self._ledger.connect_problem = problem.message
             return
-        # A clone of a session with this turned off would give its artifacts to every job.
-        sql_conf = self._application.jvm.singleton("org.apache.spark.sql.internal.SQLConf")
-        sql_conf.registerStaticConfigKey(ISOLATION)
+        manager.bridge.pinIsolation()
         address = settings.host, settings.connect_port
         try:
             if settings.connect_tls:
-                identity = read_identity(*settings.connect_tls)
-                self._server.identify(*identity)
-                _in_background(self._renew, settings, identity)
+                self._identify(*settings.connect_tls)
+                repeat("connect-tls", _RENEWAL_SECONDS, partial(self._renew, *settings.connect_tls))
             port = self._server.listen(*address, settings.connect_tls is not None)
         except Py4JJavaError as error:
             cause = " ".join(java_message(error).split())
@@ -89,12 +90,12 @@ class Gateway:
         log.info("serving Spark Connect on %s:%d", settings.host, port)
 
     def allow(self, access: Access) -> None:
-        if self._reception and self._ledger.connect_port:
-            self._reception.allow(access)
+        if self._manager and self._ledger.connect_port:
+            self._manager.allow(access)
 
     def lend(self, seat: Seat, attempt: Attempt, jars: Sequence[Path] = ()) -> Loan:
         """Raises JobFailed where Spark Connect is not to be had."""
-        reception = self._start()
+        manager = self._start()
         with self._lock:
             self._loopback_port = self._loopback_port or self._server.listen(LOOPBACK, 0, False)
         token = secrets.token_hex(32)
@@ -102,51 +103,33 @@ class Gateway:
             token_hash=token_hash(token),
             **attempt.model_dump(include={"id", "name", "user", "spark_conf"}),
         )
-        owner = Owner.of(grant, seat, jars)
-        reception.add(owner)
+        principal = Principal.of(grant, seat, jars)
+        manager.add(principal)
         url = f"sc://localhost:{self._loopback_port}/;token={token}"
-        return Loan(url, lambda: reception.dismiss(owner))
+        return Loan(url, lambda: manager.dismiss(principal))
 
-    def _start(self) -> Reception:
+    def _start(self) -> SessionManager:
         spark = self._application
         with self._lock:
-            if self._reception is None:
-                if spark.version.startswith("3."):
-                    why = (
-                        f"Spark Connect is offered from Spark 4.0 on, and this is {spark.version}."
-                    )
-                    raise JobFailed(Reason.INVALID_SPEC, why)
+            if self._manager is None and not self._problem:
                 try:
-                    desk = java_object(spark.jvm, "ConnectDesk")
-                    self._server = java_object(spark.jvm, "ConnectServer", spark.context, desk)
+                    manager = self._new_manager()
+                    self._server = spark.classes.new(
+                        "connect.ConnectServer", spark.context, manager.bridge
+                    )
+                    self._manager = manager
                 except Py4JJavaError as error:
-                    why = f"Spark Connect {spark.unsupported(error)}"
-                    raise JobFailed(Reason.INVALID_SPEC, why) from None
-                self._reception = self._new_reception(desk)
-                _in_background(_tend, self._reception)
-            return self._reception
+                    self._problem = str(spark.unsupported(error))
+            if self._manager is None:
+                raise JobFailed(Reason.INVALID_SPEC, f"Spark Connect {self._problem}")
+            return self._manager
 
-    def _renew(self, settings: Settings, identity: tuple[str, str]) -> None:
-        assert settings.connect_tls
-        while True:
-            time.sleep(_RENEWAL_SECONDS)
-            # One file may be newer than the other for a moment. The old pair then stays.
-            with suppress(InputError, Py4JJavaError):
-                if (newest := read_identity(*settings.connect_tls)) != identity:
-                    self._server.identify(*newest)
-                    identity = newest
+    def _identify(self, chain: Path, key: Path) -> None:
+        if (newest := read_identity(chain, key)) != self._identity:
+            self._server.identify(*newest)
+            self._identity = newest
 
-
-def _tend(reception: Reception) -> None:
-    while True:
-        time.sleep(1)
-        with suppress(Py4JJavaError):
-            reception.tend()
-
-
-def _in_background(work: Callable[..., None], *arguments: object) -> None:
-    def until_the_jvm_is_gone() -> None:
-        with suppress(*CALL_ERRORS):
-            work(*arguments)
-
-    threading.Thread(target=until_the_jvm_is_gone, name="connect-upkeep", daemon=True).start()
+    def _renew(self, chain: Path, key: Path) -> None:
+        # One file may be newer than the other for a moment. The old pair then stays.
+        with suppress(InputError):
+            self._identify(chain, key)

@@ -8,13 +8,14 @@ from urllib.parse import quote, unquote, urlsplit
 from py4j.protocol import Py4JJavaError
 
 from uwfq.api.reasons import Reason
+from uwfq.driver.application import Application
 from uwfq.driver.job import JobFailed
 from uwfq.driver.jvm import Java, Jvm, java_message, without_query
 
 _URI_CHARACTERS = "/:@?&=+%,;"
 
 
-def fetch(jvm: Jvm, session: Java, uri: str, directory: Path, number: int) -> Path:
+def fetch(spark: Application, session: Java, uri: str, directory: Path, number: int) -> Path:
     """With the job's own Hadoop settings. The number keeps two jars of one name apart."""
     try:
         parts = urlsplit(uri)
@@ -30,14 +31,8 @@ def fetch(jvm: Jvm, session: Java, uri: str, directory: Path, number: int) -> Pa
     stem = re.sub(r"[^\w.-]", "_", Path(parts.path).stem, flags=re.ASCII)[:100]
     jar = directory / f"{number}-{stem}.jar"
     try:
-        jvm.static("org.apache.spark.util.Utils", "doFetchFile")(
-            source,
-            jvm.new("java.io.File", str(directory)),
-            jar.name,
-            session.sparkContext().conf(),
-            session.sessionState().newHadoopConf(),
-        )
-        jvm.new("java.util.jar.JarFile", str(jar)).close()
+        spark.classes.call("spark.Utilities", "download", session, source, str(directory), jar.name)
+        spark.jvm.new("java.util.jar.JarFile", str(jar)).close()
     except Py4JJavaError as error:
         cause = java_message(error).replace(source, without_query(uri))
         raise JobFailed(

@@ -1,4 +1,4 @@
-"""The driver's side of a jar job. Its JVM is kept, limited and stopped as a script's process is."""
+"""The driver's side of a jar job. Its JVM is limited and stopped as a script's process is."""
 
 import json
 import shutil
@@ -14,10 +14,10 @@ from uwfq.driver.jar.launch import NOTE, launch
 from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import without_stack
+from uwfq.driver.python.driver_process.log_tail import LogTail
+from uwfq.driver.python.driver_process.process import JobProcess
+from uwfq.driver.python.driver_process.spawner import Spawner
 from uwfq.driver.python.messages import Report
-from uwfq.driver.python.output import Output
-from uwfq.driver.python.process import JobProcess
-from uwfq.driver.python.spawner import Spawner
 from uwfq.driver.seats import Seats
 
 _SUBJECT = "jar's JVM"
@@ -39,7 +39,7 @@ class JarJob:
         gateway: Gateway,
     ) -> None:
         self.seat = seats.take()
-        self._jvm = application.jvm
+        self._spark = application
         self._seats = seats
         self._conf = conf
         self._gateway = gateway
@@ -48,15 +48,18 @@ class JarJob:
         self._process = JobProcess(spawner)
         self._loan: Loan | None = None
 
-    def run(self, attempt: Attempt, cores: int, log: LogSink) -> None:
-        output = Output(log)
+    def run(self, attempt: Attempt, log: LogSink) -> None:
+        output = LogTail(log)
         try:
             jars = self._fetch(attempt, output)
-            main_class = attempt.main_class or manifest_main_class(self._jvm, jars[0])
-            self._process.await_room(attempt.user, output)
+            main_class = attempt.main_class or manifest_main_class(self._spark.jvm, jars[0])
+            self._process.await_memory(attempt.user, output)
             self._loan = self._gateway.lend(self.seat, attempt, jars)
-            command = launch(self._jvm, attempt, jars, main_class, self._loan.url, self._memory)
-            with self._process.spawn(), suppress(OSError):  # it is gone, which the keeper reports
+            command = launch(self._spark, attempt, jars, main_class, self._loan.url, self._memory)
+            with (
+                self._process.spawn(),
+                suppress(OSError),
+            ):  # it is gone, which the supervisor reports
                 self._process.begin(command, attempt.keep)
             report = self._process.follow(output)
         except BaseException:
@@ -74,19 +77,20 @@ class JarJob:
             self._loan.close()
         shutil.rmtree(self._directory, ignore_errors=True)
 
-    def _fetch(self, attempt: Attempt, output: Output) -> list[Path]:
+    def _fetch(self, attempt: Attempt, output: LogTail) -> list[Path]:
         """Also tries the job's settings, before a JVM is started for nothing."""
         self._directory.mkdir()
-        session = self._seats.enter(self.seat)
+        sessions = self._seats.sessions_of(self.seat)
+        session = sessions.enter(self.seat.pool, self.seat.tag, None, None)
         try:
-            output.say(f"uwfq: {line}" for line in self._conf.apply(session.conf(), attempt))
+            output.say(f"uwfq: {line}" for line in self._conf.apply(session, attempt))
             jars = []
             for number, uri in enumerate([attempt.jar or "", *attempt.jars]):
                 self._process.check_not_stopped()
-                jars.append(fetch(self._jvm, session, uri, self._directory, number))
+                jars.append(fetch(self._spark, session, uri, self._directory, number))
             return jars
         finally:
-            self._seats.sessions.deactivate()
+            sessions.leave()
 
     def _failure(self, report: Report) -> JobFailed | None:
         failure = self._process.failure(report, _SUBJECT, Reason.JAR_ERROR)

@@ -1,31 +1,36 @@
-"""What the driver, a keeper and a job process send each other, pickled."""
+"""What the driver, a supervisor and a job process send each other, pickled."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from pathlib import PurePosixPath
+from urllib.parse import unquote, urlsplit
 
-# The names under which a job's gateway offers these objects.
-CONTEXT_ID = "uwfq-context"
-SESSION_ID = "uwfq-session"
-THREADS_ID = "uwfq-threads"
-ACCUMULATORS_ID = "uwfq-accumulators"
-APPLICATION_ID = "uwfq-application"
-PARCELS_ID = "uwfq-parcels"
+SERVER_ID = "uwfq-server"
+"""The name under which a script finds its `ScriptServer.java`."""
 
 # In a job's directory.
 FILES = "files"
 UPDATES = "accumulator-updates"
 
 
+def file_name(uri: str) -> str:
+    """The name that one of a job's `pyFiles` gets among its files."""
+    parts = urlsplit(uri)
+    return PurePosixPath(unquote(parts.path) if parts.scheme else uri).name
+
+
 @dataclass(frozen=True)
 class Surroundings:
     """The same for every job of a driver."""
 
-    local: bool = True
+    local: bool
     """Whether tasks run on this machine, and so can read the job's directory."""
-    conf: dict[str, str] = field(default_factory=dict)
-    defaults: dict[str, str] = field(default_factory=dict)
+    conf: dict[str, str]
+    defaults: dict[str, str]
     """What a new SparkConf holds."""
-    environment: dict[str, str] = field(default_factory=dict)
+    environment: dict[str, str]
     """The variables that Spark's launcher has added."""
+    pinned: tuple[str, ...]
+    """Local properties that a script may not change."""
 
 
 @dataclass(frozen=True)
@@ -36,10 +41,8 @@ class Attach:
     secret: str
     tag: str
     directory: str
-    pinned: tuple[str, ...]
-    """Local properties that the script may not change."""
-    surroundings: Surroundings = Surroundings()
-    seat: str = ""
+    surroundings: Surroundings
+    pool: str
 
 
 @dataclass(frozen=True)
@@ -61,10 +64,10 @@ class Script:
     files: dict[str, str]
     group: str
     description: str
-    spark_conf: dict[str, str] = field(default_factory=dict)
-    folder: str | None = None
+    spark_conf: dict[str, str]
+    folder: str | None
     """The working folder, if it is not the driver's."""
-    py_files: list[str] = field(default_factory=list)
+    py_files: list[str]
 
 
 @dataclass(frozen=True)
@@ -85,7 +88,7 @@ class Warned:
 
 @dataclass(frozen=True)
 class Watch:
-    """Driver to keeper: the job is about to run."""
+    """Driver to supervisor: the job is about to run."""
 
     log_bytes: int
     """How much of its output the driver wants whole."""
@@ -93,14 +96,14 @@ class Watch:
 
 @dataclass(frozen=True)
 class Allow:
-    """Driver to keeper: the job may go on, until its memory has grown by this much."""
+    """Driver to supervisor: the job may go on, until its memory has grown by this much."""
 
     growth: int
 
 
 @dataclass(frozen=True)
 class Report:
-    """Keeper to driver, when there is more output or its memory has changed, and at the end."""
+    """Supervisor to driver, when there is more output or its memory has changed, and at the end."""
 
     tail: bytes
     printed: int

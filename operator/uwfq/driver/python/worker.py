@@ -1,7 +1,7 @@
-"""Runs in Spark's Python workers before each function is unpickled. See `files`.
+"""Runs in Spark's Python workers before each function is unpickled.
 
-It is sent as source text, since executors need not have uwfq installed. A worker serves one task
-at a time but many jobs in turn, so it first undoes what the last job did to it.
+See `script_process/files.py`. It is sent as source text, since executors need not have uwfq. A
+worker serves many jobs in turn, so it first undoes what the last job did to it.
 """
 
 import contextlib
@@ -23,9 +23,9 @@ from typing import Any
 from pyspark import Broadcast, SparkFiles, TaskContext
 
 ARCHIVES = (".zip", ".egg", ".whl", ".jar")
-LABEL = "uwfq-parcel:{}:{}:"
-"""A broadcast of a job's files is a pair: this, with the parcel's and the part's number, and a
-part of a tar file."""
+LABEL = "uwfq-files:{}:{}:"
+"""A broadcast of a job's files is a pair: this, with the number of a tar file and of the part,
+and that part."""
 
 _LABEL = re.compile(LABEL.format(r"(\d+)", r"(\d+)").encode())
 _UNUSED_SECONDS = 60
@@ -33,7 +33,7 @@ _BOOT = """
 import sys, zlib
 if "_uwfq_worker" not in vars(sys):
     exec(zlib.decompress(source), module := {"__name__": "uwfq_worker"})
-    sys._uwfq_worker = module["Worker"](source)
+    sys._uwfq_worker = module["Worker"](source, request["names"])
 sys._uwfq_worker.install(request)
 """
 
@@ -92,10 +92,11 @@ def get_own_first(shared: str) -> None:
 class Worker:
     """This process, and the job that it serves at present."""
 
-    def __init__(self, source: bytes) -> None:
-        self._source = source
+    def __init__(self, source: bytes, names: dict[str, str]) -> None:
+        """`names` are those of `pyspark_internals.IN_WORKERS`."""
+        self._source, self._names = source, names
         self._home = os.getcwd()
-        self._shared = os.path.abspath(SparkFiles._root_directory or ".")
+        self._shared = os.path.abspath(getattr(SparkFiles, names["files"]) or ".")
         self._environment = dict(os.environ)
         self._request: dict[str, Any] = {}
         self._directory = ""
@@ -115,7 +116,7 @@ class Worker:
         else:
             self._directory = folder = self._unpack(request["job"])
         if self._directory:
-            SparkFiles._root_directory = self._directory
+            setattr(SparkFiles, self._names["files"], self._directory)
             import_from(self._directory)
             sys.path_importer_cache.pop(self._directory, None)
         with contextlib.suppress(FileNotFoundError):
@@ -143,7 +144,7 @@ class Worker:
             numpy.seed()
 
     def _limit_memory(self, memory: int) -> None:
-        # No keeper watches a worker, so a function that allocates without end meets this limit. It
+        # Nothing supervises a worker, so a function that allocates without end meets this limit. It
         # counts memory that is only reserved too, such as threads' stacks, hence the allowance.
         # Where spark.executor.pyspark.memory is set, Spark has put a limit of its own in place.
         if resource.getrlimit(resource.RLIMIT_AS)[0] == resource.RLIM_INFINITY:
@@ -153,7 +154,9 @@ class Worker:
 
     def _pass_on_installing(self) -> None:
         """A planner pickles a data source, and then its reader, for other workers to run."""
-        serializer = getattr(sys.modules.get("pyspark.worker_util"), "pickleSer", None)
+        serializer = getattr(
+            sys.modules.get("pyspark.worker_util"), self._names["serializer"], None
+        )
         if serializer is None:
             return
         dumps = serializer.dumps
@@ -168,8 +171,8 @@ class Worker:
 
     def _unpack(self, job: str) -> str:
         """The folder with the job's files, if it has any. An executor's workers share it."""
-        parcels = _parcels()
-        if not parcels:
+        archives = _archives(self._names)
+        if not archives:
             return self._directory
         root = os.path.join(self._shared, ".uwfq")
         place = os.path.join(root, job)
@@ -182,7 +185,7 @@ class Worker:
                 fcntl.flock(self._hold, fcntl.LOCK_SH)
                 _remove_unused(root)
         with _locked(os.path.join(place, "lock")):
-            for number, parts in sorted(parcels.items()):
+            for number, parts in sorted(archives.items()):
                 if not os.path.exists(done := os.path.join(place, str(number))):
                     _extract([part for _, part in sorted(parts.items())], f"{done}.tar", directory)
                     link_missing(directory, self._shared)
@@ -207,11 +210,11 @@ def _locked(path: str) -> Iterator[None]:
         yield
 
 
-def _parcels() -> dict[int, dict[int, Any]]:
+def _archives(names: dict[str, str]) -> dict[int, dict[int, Any]]:
     """Spark leaves a worker only the broadcasts of the task at hand."""
-    parcels: dict[int, dict[int, Any]] = {}
-    for broadcast in vars(sys.modules[Broadcast.__module__])["_broadcastRegistry"].values():
-        if path := getattr(broadcast, "_path", None):
+    archives: dict[int, dict[int, Any]] = {}
+    for broadcast in vars(sys.modules[Broadcast.__module__])[names["broadcasts"]].values():
+        if path := getattr(broadcast, names["broadcast_path"], None):
             with open(path, "rb") as file:
                 start = file.read(64)
         else:  # with encryption, it is read at once
@@ -219,16 +222,15 @@ def _parcels() -> dict[int, dict[int, Any]]:
             labelled = type(value) is tuple and value and type(value[0]) is str
             start = value[0][:64].encode(errors="replace") if labelled else b""
         if label := _LABEL.search(start):
-            parcels.setdefault(int(label[1]), {})[int(label[2])] = broadcast
-    return parcels
+            archives.setdefault(int(label[1]), {})[int(label[2])] = broadcast, path
+    return archives
 
 
 def _extract(parts: list[Any], scratch: str, directory: str) -> None:
     with open(scratch, "w+b") as file:
         os.unlink(scratch)
-        for part in parts:
+        for part, path in parts:
             # Not its `value`, which the worker would keep.
-            path = getattr(part, "_path", None)
             file.write((part.load_from_path(path) if path else part.value)[1])
         file.seek(0)
         with tarfile.open(fileobj=file) as archive:

@@ -1,6 +1,6 @@
-"""Imports PySpark once, and forks a keeper and a job process for each request.
+"""Imports PySpark once, and forks a supervisor and a job process for each request.
 
-    driver ── zygote ── keeper ── job process
+    driver ── zygote ── supervisor ── job process
 
 It has no threads, so forking is safe. A job process leaves through the end of this module, as any
 script does: threads are joined, exit handlers run and open files are flushed.
@@ -14,7 +14,8 @@ import socket
 import sys
 from multiprocessing.connection import Connection
 
-from uwfq.driver.python import keeper, script
+from uwfq.driver.python import supervisor
+from uwfq.driver.python.script_process.main import main
 
 
 def serve(link: socket.socket, memory: int, scratch: str) -> Connection:
@@ -34,7 +35,7 @@ def serve(link: socket.socket, memory: int, scratch: str) -> Connection:
             for descriptor in descriptors:
                 os.set_inheritable(descriptor, False)
             ends: list[Connection] = [Connection(descriptor) for descriptor in descriptors]
-            keeper.fork_kept(ends[0], ends[1], memory)
+            supervisor.fork_supervised(ends[0], ends[1], memory)
             return ends[1]
         for descriptor in descriptors:
             os.close(descriptor)
@@ -42,4 +43,4 @@ def serve(link: socket.socket, memory: int, scratch: str) -> Connection:
 
 if __name__ == "__main__":
     _memory = int(sys.argv[2])
-    script.main(serve(socket.socket(fileno=int(sys.argv[1])), _memory, sys.argv[3]), _memory)
+    main(serve(socket.socket(fileno=int(sys.argv[1])), _memory, sys.argv[3]), _memory)

@@ -9,7 +9,7 @@ from itertools import takewhile
 from py4j.protocol import Py4JJavaError
 
 from uwfq.api.base import Scalar
-from uwfq.api.limits import LOG_TAIL_BYTES, RESULT_ROWS
+from uwfq.api.limits import LOG_TAIL_BYTES, RESULT_BYTES, RESULT_ROWS
 from uwfq.api.protocol import Attempt, Result
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
@@ -17,11 +17,11 @@ from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, Java, java_message
 from uwfq.driver.seats import Seats, describe
-from uwfq.driver.sql.engine import engine_of
 from uwfq.driver.sql.result import read_result
+from uwfq.driver.sql.settings import serve_verdicts
 from uwfq.driver.sql.split import Statement, split_statements
 from uwfq.driver.sql.variables import VariableError, Variables
-from uwfq.driver.sql.whole import ResultKeeper
+from uwfq.driver.sql.whole import ResultWriter
 
 _MAY_SET = re.compile(r"\b(SET|RESET|EXECUTE)\b|\$\{", re.IGNORECASE)
 _SUBSTITUTE = "spark.sql.variable.substitute"
@@ -34,20 +34,29 @@ _YAML_BOOLEANS = dict.fromkeys(("y", "yes", "on"), "true") | dict.fromkeys(
 _this_thread = threading.local()
 
 
+class SqlEngine:
+    """The objects in the JVM that all SQL jobs share."""
+
+    def __init__(self, application: Application) -> None:
+        self.jvm, self._classes = application.jvm, application.classes
+        self.statements = self._classes.new("sql.Statements", RESULT_BYTES)
+        self.compounds = self.statements.forCompounds()
+        self._verdicts = serve_verdicts(application)
+        self._classes.load("sql.WatchedSettings")
+
+    def watch_settings(self, session: Java) -> Java:
+        return self._classes.new("sql.WatchedSettings", session, self._verdicts)
+
+
 class SqlJob:
     """See `Job`."""
 
     def __init__(
-        self,
-        application: Application,
-        seats: Seats,
-        conf: JobConf,
-        keeper: ResultKeeper | None = None,
+        self, engine: SqlEngine, seats: Seats, conf: JobConf, writer: ResultWriter | None
     ) -> None:
-        self._keeper = keeper
-        self._context = application.context
-        self._jvm = application.jvm
-        self._engine = engine_of(application)
+        self._writer = writer
+        self._jvm = engine.jvm
+        self._engine = engine
         self._seats = seats
         self._conf = conf
         self._lock = threading.Lock()
@@ -55,16 +64,16 @@ class SqlJob:
         self._thread: Java = None
         self.seat = seats.take()
 
-    def run(self, attempt: Attempt, cores: int, log: LogSink) -> Result | None:
+    def run(self, attempt: Attempt, log: LogSink) -> Result | None:
         statements = _before_exit(split_statements(attempt.sql or ""))
         if not statements:
             raise JobFailed(Reason.SQL_ERROR, "The SQL holds no statement.")
-        session = self._seats.enter(self.seat)
-        self._context.setJobGroup(attempt.id, describe(attempt), True)
-        conf = session.conf()
+        seat, engine, sql = self.seat, self._engine, attempt.sql or ""
+        sessions = self._seats.sessions_of(seat)
+        session = sessions.enter(seat.pool, seat.tag, attempt.id, describe(attempt))
         warnings = Warnings(log)
-        warnings.add(self._conf.apply(conf, attempt))
-        watched: Java = self._engine.watch(session) if _MAY_SET.search(attempt.sql or "") else None
+        warnings.add(self._conf.apply(session, attempt))
+        watched: Java = engine.watch_settings(session) if _MAY_SET.search(sql) else None
         variables = Variables(
             {**attempt.spark_conf, **attempt.parameters}, lambda key: watched.lookUp(key)
         )
@@ -80,20 +89,20 @@ class SqlJob:
                 if self._stopped:
                     raise JobFailed(Reason.CANCELLED, "The job was stopped.")
                 text = statement.text
-                if "${" in text and conf.get(_SUBSTITUTE).strip().lower() == "true":
+                if "${" in text and session.conf().get(_SUBSTITUTE).strip().lower() == "true":
                     text = variables.fill(text)
                 # One row more than is shown tells whether there are more.
                 count = rows + 1 if number == len(statements) else 0
-                run = self._engine.runner(statement)
+                run = (engine.compounds if statement.script else engine.statements).run
                 try:
                     with (
-                        self._keeper.writing() if self._keeper and count else nullcontext() as whole
+                        self._writer.writing() if self._writer and count else nullcontext() as whole
                     ):
                         answer = run(session, text, arguments, count, whole)
                 finally:
                     if watched is not None:
                         warnings.add(watched.takeWarnings().splitlines())
-            return (self._keeper.first_rows if self._keeper else read_result)(answer, rows)
+            return (self._writer.first_rows if self._writer else read_result)(answer, rows)
         except VariableError as error:
             raise JobFailed(Reason.SQL_ERROR, f"{_name(statements, number)}: {error}") from None
         except Py4JJavaError as error:
@@ -114,7 +123,8 @@ class SqlJob:
                 self._thread.interrupt()
 
     def close(self) -> None:
-        self._seats.sessions.deactivate()
+        if self.seat.sessions:
+            self.seat.sessions.leave()
 
     def _arguments(self, parameters: dict[str, Scalar]) -> Java:
         if not parameters:

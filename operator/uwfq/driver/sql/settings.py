@@ -1,19 +1,21 @@
 """What becomes of a setting that a statement gives. `WatchedSettings.java` asks, and obeys."""
 
 import json
-import threading
-from contextlib import suppress
+import logging
 from dataclasses import asdict, dataclass, field
 
 from uwfq.driver import conf_keys
-from uwfq.driver.internals.compiler import java_object
-from uwfq.driver.jvm import CALL_ERRORS, Java, Jvm
+from uwfq.driver.application import Application
+from uwfq.driver.channel import open_channel
+from uwfq.driver.jvm import Java
 
 _NO_EFFECT = {
     "system:": "the JVM's properties are shared by all jobs",
     "env:": "the driver's environment is shared by all jobs",
     "hive.cli.": "it is an option of the spark-sql shell",
 }
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -45,14 +47,17 @@ def judge(key: str, value: str, core: bool) -> Verdict:
     return Verdict({} if steers else {key: value}, warning=conf_keys.has_no_effect(key, why))
 
 
-def open_desk(jvm: Jvm) -> Java:
-    """A `SettingsDesk`, with a thread that answers it for as long as the JVM lives."""
-    desk = java_object(jvm, "SettingsDesk")
+def serve_verdicts(application: Application) -> Java:
+    """The channel on which sessions ask, so that the rules for keys exist once."""
 
-    def serve() -> None:
-        with suppress(*CALL_ERRORS):
-            while True:
-                desk.answer(json.dumps(asdict(judge(*json.loads(desk.next())))))
+    def answer(question: int, setting: tuple[str, str, bool]) -> None:
+        key, value, core = setting
+        try:
+            verdict = judge(key, value, core)
+        except Exception as error:
+            log.exception("could not judge the setting %s", key)
+            verdict = Verdict(error=f"The driver could not set {key}: {error!r}")
+        channel.answer(question, json.dumps(asdict(verdict)))
 
-    threading.Thread(target=serve, name="sql-settings", daemon=True).start()
-    return desk
+    channel = open_channel(application, "settings", answer)
+    return channel

@@ -8,9 +8,9 @@ from itertools import chain
 from uwfq.api.outputs import Layout
 from uwfq.api.protocol import Result
 from uwfq.api.reasons import Reason
-from uwfq.driver.internals.compiler import java_object
+from uwfq.driver.compiler import Classes
 from uwfq.driver.job import JobFailed
-from uwfq.driver.jvm import Java, Jvm
+from uwfq.driver.jvm import Java
 from uwfq.driver.outputs.kept import KeptOutput
 from uwfq.driver.outputs.uploads import Uploads
 from uwfq.driver.sql.result import fit
@@ -18,17 +18,17 @@ from uwfq.driver.sql.result import fit
 _BATCH_ROWS = 16
 
 
-class ResultKeeper:
-    def __init__(self, jvm: Jvm, uploads: Uploads, output: KeptOutput) -> None:
-        self._jvm, self._uploads, self._output = jvm, uploads, output
-        self._writer: Java = None
+class ResultWriter:
+    def __init__(self, classes: Classes, uploads: Uploads, output: KeptOutput) -> None:
+        self._classes, self._uploads, self._output = classes, uploads, output
+        self._java: Java = None
 
     @contextmanager
     def writing(self) -> Iterator[Java]:
         """What `Statements.run` takes for the last statement."""
         with self._explained(), self._uploads.into(self._output) as uri:
-            self._writer = java_object(self._jvm, "WholeResult", uri)
-            yield self._writer
+            self._java = self._classes.new("results.WholeResult", uri)
+            yield self._java
 
     def first_rows(self, answer: str, rows: int) -> Result | None:
         """Stores what was written. None for a statement that has no columns."""
@@ -37,9 +37,9 @@ class ResultKeeper:
 
         if not (columns := json.loads(answer)[0]):
             return None
-        layout = Layout(columns=columns, skip=self._writer.skipped())
+        layout = Layout(columns=columns, skip=self._java.skipped())
         with self._explained():
-            whole = WholeResult(self._output.seal_result(self._writer.written(), layout), layout)
+            whole = WholeResult(self._output.seal_result(self._java.written(), layout), layout)
         result = fit(columns, chain.from_iterable(whole.cells(_BATCH_ROWS)), rows)
         result.kept_rows = whole.count()
         return result

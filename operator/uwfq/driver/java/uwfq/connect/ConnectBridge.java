@@ -1,0 +1,220 @@
+package uwfq.connect;
+
+import java.nio.charset.StandardCharsets;
+import java.security.MessageDigest;
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.HexFormat;
+import java.util.List;
+import java.util.Map;
+import java.util.Properties;
+import java.util.UUID;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
+import org.apache.spark.sql.classic.SparkSession;
+import org.apache.spark.sql.connect.service.ExecuteKey;
+import org.apache.spark.sql.connect.service.SessionHolder;
+import org.apache.spark.sql.connect.service.SessionKey;
+import org.apache.spark.sql.connect.service.SparkConnectService$;
+import org.apache.spark.sql.internal.SQLConf$;
+import org.sparkproject.connect.protobuf.Message;
+import scala.Option;
+import uwfq.bridge.Channel;
+import uwfq.scheduling.LocalProperties;
+import uwfq.spark.Internals;
+import uwfq.spark.Member;
+
+/**
+ * Where the gateway's threads ask `uwfq.driver.connect` for a session or a seat. The public methods
+ * are that side's. A principal is whoever holds one token, and is Spark's user id.
+ */
+public class ConnectBridge {
+  private static final String ISOLATION = "spark.sql.artifact.isolation.enabled";
+
+  private final Channel manager;
+  private volatile Map<?, ?> principals = new HashMap<String, String>();
+  private volatile boolean complete;
+  private final Map<SessionKey, Session> sessions = new ConcurrentHashMap<>();
+  private final Map<String, ConnectCall> calls = new ConcurrentHashMap<>();
+  private final Map<ExecuteKey, ConnectCall> executions = new ConcurrentHashMap<>();
+
+  public ConnectBridge(Channel manager) {
+    this.manager = manager;
+  }
+
+  /** A clone of a session with its isolation turned off would give its artifacts to every job. */
+  public void pinIsolation() {
+    SQLConf$.MODULE$.registerStaticConfigKey(ISOLATION);
+  }
+
+  /** Gives the session artifacts of its own. Spark reads the setting once, so no SET undoes it. */
+  public void isolate(SparkSession spark) {
+    spark.sessionState().conf().setConfString(ISOLATION, "true");
+    spark.artifactManager().state();
+  }
+
+  /** Principals by the hashes of their tokens. Until they are `complete`, clients are to retry. */
+  public void admit(String principals, boolean complete) throws Exception {
+    this.principals = (Map<?, ?>) Channel.JSON.readValue(principals, Map.class);
+    this.complete = complete;
+  }
+
+  public void open(String principal, String id, SparkSession spark) {
+    SessionHolder holder = new SessionHolder(principal, id, spark);
+    holder.initializeSession();
+    holder.setCustomInactiveTimeoutMs(Option.apply(Long.valueOf(-1L)));
+    SparkConnectService$.MODULE$.sessionManager().putSessionForTesting(holder);
+    ((Session) sessions.get(new SessionKey(principal, id))).complete(null);
+  }
+
+  public void refuseSession(String principal, String id, String code, String why) {
+    ((Session) sessions.remove(new SessionKey(principal, id)))
+        .complete(ConnectErrors.refusal(code, why));
+  }
+
+  /** Whether it was open. Its executions are interrupted, and its artifacts removed. */
+  public boolean close(String principal, String id) {
+    SessionKey key = new SessionKey(principal, id);
+    Session session = (Session) sessions.get(key);
+    if (session == null || !session.isDone() || !sessions.remove(key, session)) {
+      return false;
+    }
+    Member close = Internals.Connect.CLOSE_SESSION;
+    close.call(
+        SparkConnectService$.MODULE$.sessionManager(),
+        Arrays.copyOf(new Object[] {key, Boolean.FALSE}, close.arity()));
+    return true;
+  }
+
+  /** Lets the call run in that pool and on that account, and waits for its outcome. */
+  public String run(String id, String pool, String tag, String group, String description)
+      throws InterruptedException {
+    Properties seat = new Properties();
+    LocalProperties.set(seat, pool, tag, group, description);
+    call(id).seat.complete(seat);
+    return call(id).await();
+  }
+
+  /** Refuses the call if it has no seat yet. Either way it is forgotten. */
+  public void finish(String id, String code, String why) {
+    ConnectCall call = (ConnectCall) calls.remove(id);
+    if (call == null) {
+      return;
+    }
+    if (!call.seat.isDone()) {
+      call.seat.complete(ConnectErrors.refusal(code, why));
+    }
+    if (call.key != null) {
+      executions.remove(call.key, call);
+    }
+  }
+
+  public void stop(String id) {
+    ConnectCall call = call(id);
+    if (call != null) {
+      call.stop();
+    }
+  }
+
+  /** Whether Spark still keeps results of the call for its client. */
+  public boolean unread(String id) {
+    return call(id).key != null && ConnectCall.held(call(id).key) != null;
+  }
+
+  /** The call's SQL, if it has any, and its outline. */
+  public String describe(String id) throws Exception {
+    PlanOutline plan = new PlanOutline(call(id).request);
+    return Channel.JSON.writeValueAsString(new Object[] {plan.sql, plan.outline.toString()});
+  }
+
+  /** Each session with the seconds since its last call, and the calls whose clients are gone. */
+  public String survey(int seconds) throws Exception {
+    List<Object> idle = new ArrayList<>();
+    for (Map.Entry<SessionKey, Session> each : sessions.entrySet()) {
+      SessionKey key = (SessionKey) each.getKey();
+      long since = System.nanoTime() - ((Session) each.getValue()).used;
+      idle.add(new Object[] {key.userId(), key.sessionId(), Double.valueOf(since / 1e9)});
+    }
+    List<String> deserted = new ArrayList<>();
+    for (ConnectCall call : calls.values()) {
+      if (call.deserted((long) seconds)) {
+        deserted.add(call.id);
+      }
+    }
+    return Channel.JSON.writeValueAsString(new Object[] {idle, deserted});
+  }
+
+  String principal(String token) throws Exception {
+    byte[] digest =
+        MessageDigest.getInstance("SHA-256").digest(token.getBytes(StandardCharsets.UTF_8));
+    String principal = (String) principals.get("sha256:" + HexFormat.of().formatHex(digest));
+    if (principal == null && !complete) {
+      throw ConnectErrors.refusal("UNAVAILABLE", "The driver has yet to hear who may use it.");
+    }
+    if (principal == null) {
+      throw ConnectErrors.refusal(
+          "UNAUTHENTICATED", "The token is missing or wrong, or its UserSession has been deleted.");
+    }
+    return principal;
+  }
+
+  /** Whether the session exists. It counts as used. */
+  boolean touch(String principal, String id) throws Exception {
+    Session session = (Session) sessions.get(new SessionKey(principal, id));
+    if (session != null) {
+      session.used = System.nanoTime();
+      granted(session);
+    }
+    return session != null;
+  }
+
+  void create(String principal, String id) throws Exception {
+    if (!id.matches("\\p{XDigit}{8}(-\\p{XDigit}{4}){3}-\\p{XDigit}{12}")) {
+      throw ConnectErrors.refusal("INVALID_ARGUMENT", "A session's id must be a UUID.");
+    }
+    Session session = new Session();
+    Session first = (Session) sessions.putIfAbsent(new SessionKey(principal, id), session);
+    if (first == null) {
+      manager.send("session", principal, id);
+    }
+    granted(first == null ? session : first);
+  }
+
+  void release(String principal, String id) {
+    if (close(principal, id)) {
+      manager.send("released", principal, id);
+    }
+  }
+
+  ConnectCall begin(
+      String principal, String session, Message request, ExecuteKey key, String type) {
+    ConnectCall call = new ConnectCall("query-" + UUID.randomUUID(), request, key);
+    calls.put(call.id, call);
+    if (key != null) {
+      executions.put(key, call);
+    }
+    manager.send("call", principal, session, call.id, type);
+    return call;
+  }
+
+  ConnectCall execution(ExecuteKey key) {
+    return (ConnectCall) executions.get(key);
+  }
+
+  static Object granted(CompletableFuture<Object> question) throws Exception {
+    Object answer = question.get();
+    if (answer instanceof Exception) {
+      throw (Exception) answer;
+    }
+    return answer;
+  }
+
+  private ConnectCall call(String id) {
+    return (ConnectCall) calls.get(id);
+  }
+
+  static class Session extends CompletableFuture<Object> {
+    volatile long used = System.nanoTime();
+  }
+}

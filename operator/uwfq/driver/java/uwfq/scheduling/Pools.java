@@ -1,0 +1,176 @@
+package uwfq.scheduling;
+
+import java.util.ArrayList;
+import java.util.Arrays;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import org.apache.spark.SparkContext;
+import org.apache.spark.scheduler.ExecutorLossReason;
+import org.apache.spark.scheduler.Pool;
+import org.apache.spark.scheduler.SchedulingMode;
+import org.apache.spark.scheduler.TaskSetManager;
+import scala.Enumeration;
+import scala.collection.mutable.ArrayBuffer;
+import uwfq.spark.Hook;
+
+/**
+ * The order in which attempts get free cores, as a tree of Spark's scheduler pools.
+ *
+ * <pre>
+ * root (FAIR) -+- ranked (FIFO) -- order (FIFO) -- a pool per attempt, most urgent first
+ *              +- jobs (FAIR) ---- a pool per attempt
+ *              +- users (FAIR) --- a weighted pool per user (FAIR) -- a pool per attempt
+ *              +- registry ------- every attempt's pool, open or closed
+ * </pre>
+ *
+ * <p>A pool keeps its children twice: in a map, where `spark.scheduler.pool` is looked up, and in a
+ * queue, which is sorted whenever a core is free. An attempt's pool is always in the root's map,
+ * and in a queue of the first three branches only while it may launch tasks.
+ *
+ * <p>A FIFO pool sees all child pools as equal and sorts stably, so its queue is the order of
+ * service. A new order is added whole before the old one goes, so Spark never sees half of one. A
+ * FAIR pool breaks ties by name, so there each attempt has a holder that is named by its arrival.
+ */
+public class Pools {
+  private final Pool root;
+  private final Pool ranked = new Branch("uwfq-ranked", SchedulingMode.FIFO());
+  private final Pool jobs = new Branch("uwfq-jobs", SchedulingMode.FAIR());
+  private final Pool users = new Branch("uwfq-users", SchedulingMode.FAIR());
+  private final Pool registry = new Registry();
+  private final Map<String, Pool> open = new HashMap<>();
+  private Pool order = fifo("uwfq-order");
+  private List<String> ranking = new ArrayList<>();
+  private List<String> barriers = new ArrayList<>();
+  private long arrivals;
+
+  public Pools(SparkContext context) {
+    this(context.taskScheduler().rootPool());
+  }
+
+  Pools(Pool root) {
+    this.root = root;
+    for (Pool branch : new Pool[] {ranked, jobs, users, registry}) {
+      root.addSchedulable(branch);
+    }
+    ranked.schedulableQueue().add(order);
+  }
+
+  /** A pool that takes task sets under this name, and launches none until it is opened. */
+  public void create(String name) {
+    Pool pool = fifo(name);
+    registry.schedulableQueue().add(pool);
+    root.schedulableNameToSchedulable().put(name, pool);
+  }
+
+  /** The pool gets cores from the next `rank` that names it. */
+  public synchronized void openRanked(String name) {
+    open(name, ranked);
+  }
+
+  /** The pool gets as many cores as each other one that was opened this way. */
+  public synchronized void openForJob(String name) {
+    openFairly(name, jobs);
+  }
+
+  /** A pool's weight is final, so another weight makes another pool for the user. */
+  public synchronized void openForUser(String name, String user, int weight) {
+    String parent = "uwfq-user-" + user + "-" + weight;
+    if (!users.schedulableNameToSchedulable().containsKey(parent)) {
+      users.addSchedulable(new Pool(parent, SchedulingMode.FAIR(), 0, weight));
+    }
+    openFairly(name, (Pool) users.schedulableNameToSchedulable().get(parent));
+  }
+
+  /** Serves the open ranked pools among these, which are between spaces, in this order. */
+  public synchronized void rank(String names) {
+    ranking = Arrays.asList(names.split(" "));
+    reorder();
+  }
+
+  /** Offers no core to a ranked pool behind one of these, until the next such call. */
+  public synchronized void holdBehind(String names) {
+    barriers = Arrays.asList(names.split(" "));
+    reorder();
+  }
+
+  /** No task of this pool starts from now on, not even of a job that is submitted later. */
+  public synchronized void close(String name) {
+    Pool pool = (Pool) open.remove(name);
+    if (pool != null && pool.parent() == ranked) {
+      order.schedulableQueue().remove(pool);
+    } else if (pool != null) {
+      Pool parent = pool.parent().parent();
+      parent.schedulableQueue().remove(pool.parent());
+      if (parent != jobs && parent.schedulableQueue().isEmpty()) {
+        users.removeSchedulable(parent);
+      }
+    }
+  }
+
+  /** Spark counts running tasks up the link to the parent, so closing leaves that link alone. */
+  private Pool open(String name, Pool parent) {
+    Pool pool = (Pool) root.schedulableNameToSchedulable().get(name);
+    pool.parent_$eq(parent);
+    open.put(name, pool);
+    return pool;
+  }
+
+  private void openFairly(String name, Pool parent) {
+    Pool holder = fifo(String.format("%012d", Long.valueOf(arrivals++)));
+    holder.parent_$eq(parent);
+    holder.schedulableQueue().add(open(name, holder));
+    parent.schedulableQueue().add(holder);
+  }
+
+  private void reorder() {
+    Pool next = fifo(order.name());
+    for (String name : ranking) {
+      Pool pool = (Pool) open.get(name);
+      if (pool != null && pool.parent() == ranked) {
+        next.schedulableQueue().add(pool);
+        if (barriers.contains(name)) {
+          break;
+        }
+      }
+    }
+    ranked.schedulableQueue().add(next);
+    ranked.schedulableQueue().remove(order);
+    order = next;
+  }
+
+  private static Pool fifo(String name) {
+    return new Pool(name, SchedulingMode.FIFO(), 0, 1);
+  }
+
+  /** Offers cores to its children, and leaves it to the registry to tell them of lost executors. */
+  static class Branch extends Pool {
+    Branch(String name, Enumeration.Value mode) {
+      super(name, mode, 0, 1);
+    }
+
+    @Override
+    public void executorLost(String executor, String host, ExecutorLossReason reason) {}
+
+    @Override
+    public void executorDecommission(String executor) {}
+  }
+
+  /** Offers no core. Without it, a lost task of a closed pool would count as running for ever. */
+  static class Registry extends Pool {
+    Registry() {
+      super("uwfq-registry", SchedulingMode.FIFO(), 0, 1);
+    }
+
+    @Override
+    public ArrayBuffer<TaskSetManager> getSortedTaskSetQueue() {
+      Hook.POOL_ORDER.reach();
+      return new ArrayBuffer<TaskSetManager>();
+    }
+
+    @Override
+    public boolean checkSpeculatableTasks(long leastMillis) {
+      return false;
+    }
+  }
+}

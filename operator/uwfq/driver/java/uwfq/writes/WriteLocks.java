@@ -1,0 +1,162 @@
+package uwfq.writes;
+
+import java.util.ArrayList;
+import java.util.Iterator;
+import java.util.LinkedHashSet;
+import java.util.List;
+import java.util.Set;
+import org.apache.spark.SparkException;
+import org.slf4j.LoggerFactory;
+
+/**
+ * Who writes where. Jobs whose targets overlap take turns, in order of arrival.
+ *
+ * <p>Nobody gives a lock back: it is over once its write is, however that ended. A job that waits
+ * holds no core, so the holder runs whatever its rank.
+ */
+class WriteLocks {
+  private static final long POLL_MILLIS = 50;
+  private static final int REMEMBERED = 10000;
+
+  private final List<Lock> locks = new ArrayList<>();
+  private final Set<Object> dismissed = new LinkedHashSet<>();
+
+  /** Whether a target of one list lies within one of the other. */
+  static boolean overlap(List<String> some, List<String> others) {
+    for (String one : some) {
+      for (String other : others) {
+        if (one.startsWith(other) || other.startsWith(one)) {
+          return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  /** The job starts no further write, and stops waiting for one. */
+  synchronized void dismiss(String account) {
+    dismissed.add(account);
+    if (dismissed.size() > REMEMBERED) {
+      dismissed.remove(dismissed.iterator().next());
+    }
+    dropEnded(null);
+    notifyAll();
+  }
+
+  synchronized boolean isHeldFor(Object write) {
+    for (Lock lock : locks) {
+      if (lock.granted && lock.write.equals(write)) {
+        return true;
+      }
+    }
+    return false;
+  }
+
+  /** Returns once it is this lock's turn, with the targets that others wrote meanwhile. */
+  synchronized List<String> acquire(Lock lock) throws SparkException, InterruptedException {
+    dropEnded(lock.write);
+    locks.add(lock);
+    Set<String> written = new LinkedHashSet<>();
+    try {
+      while (mustWait(lock, written)) {
+        wait(POLL_MILLIS);
+      }
+      lock.granted = true;
+      return new ArrayList<String>(written);
+    } finally {
+      if (!lock.granted) {
+        locks.remove(lock);
+      }
+    }
+  }
+
+  private boolean mustWait(Lock lock, Set<String> written) throws SparkException {
+    if (dismissed.contains(lock.owner)) {
+      throw new SparkException("The job has ended, and may start no further write.");
+    }
+    dropEnded(null);
+    List<Lock> ahead = ahead(lock);
+    if (waitsFor(lock, lock.thread, new ArrayList<Lock>())) {
+      throw new SparkException(
+          "Cannot write "
+              + lock.targets.get(0)
+              + ": another job is"
+              + " writing there, and waits for a write of this job. Run one after the other.");
+    }
+    if (written.isEmpty() && !ahead.isEmpty()) {
+      LoggerFactory.getLogger(WriteLocks.class)
+          .warn("Waiting for another job's write to " + lock.targets.get(0));
+    }
+    for (Lock other : ahead) {
+      written.addAll(other.targets);
+    }
+    return !ahead.isEmpty();
+  }
+
+  /** A job that is writing does not queue behind those that may be waiting for it. */
+  private List<Lock> ahead(Lock lock) {
+    boolean writing = false;
+    for (Lock other : locks) {
+      writing |= other.granted && other.owner.equals(lock.owner);
+    }
+    List<Lock> ahead = new ArrayList<>();
+    boolean earlier = true;
+    for (Lock other : locks) {
+      earlier &= other != lock;
+      if ((other.granted || earlier && !writing)
+          && !other.owner.equals(lock.owner)
+          && overlap(other.targets, lock.targets)) {
+        ahead.add(other);
+      }
+    }
+    return ahead;
+  }
+
+  /** Only a write within a write can close a circle. */
+  private boolean waitsFor(Lock lock, Thread thread, List<Lock> seen) {
+    seen.add(lock);
+    for (Lock holder : ahead(lock)) {
+      if (holder.thread == thread) {
+        return true;
+      }
+      for (Lock next : locks) {
+        if (next.thread == holder.thread
+            && !next.granted
+            && !seen.contains(next)
+            && waitsFor(next, thread, seen)) {
+          return true;
+        }
+      }
+    }
+    return false;
+  }
+
+  /** A write that begins again, as a thread's next saveAsTable does, has also ended. */
+  private void dropEnded(Object beginning) {
+    for (Iterator<Lock> each = locks.iterator(); each.hasNext(); ) {
+      Lock lock = (Lock) each.next();
+      if (lock.granted && (lock.write.equals(beginning) || !lock.isWriting())) {
+        each.remove();
+      }
+    }
+  }
+
+  /** For one write of the thread that makes it. */
+  abstract static class Lock {
+    final Thread thread = Thread.currentThread();
+    final Object owner;
+    final Object write;
+    final List<String> targets;
+    boolean granted;
+
+    /** `write` tells this write from others. A thread without an account is its own owner. */
+    Lock(String account, Object write, List<String> targets) {
+      owner = account == null ? (Object) thread : account;
+      this.write = write;
+      this.targets = targets;
+    }
+
+    /** Called from any thread. */
+    abstract boolean isWriting();
+  }
+}

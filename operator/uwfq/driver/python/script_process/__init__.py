@@ -1,0 +1,1 @@
+"""What runs in a script's process, to make PySpark act as if the script had Spark to itself."""
