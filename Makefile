@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 
-.PHONY: install demo lakehouse test soak compat e2e bench verify generate pin
+.PHONY: install demo lakehouse test soak compat e2e bench verify format generate pin
 
 install: .venv/.runtime
 
@@ -31,9 +31,13 @@ demo: install
 lakehouse: .venv-lakehouse/.installed
 	.venv-lakehouse/bin/uwfq run examples/lakehouse/
 
+# Tests mostly wait, for sleeping tasks or for a Lease. A file stays on one worker, with its fixtures.
+WORKERS ?= 2
+SIDE_BY_SIDE = -n $(WORKERS) --dist loadfile --no-loadscope-reorder
+
 test: .venv/.dev
 	$(BIN)/python -m tests.rig.binaries
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
 
 soak: .venv/.dev
 	$(BIN)/python -m tests.rig.binaries --flux
@@ -57,7 +61,12 @@ verify: .venv/.dev
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python -m tools.java
 	$(BIN)/python -m tools.generate --check
+
+format: .venv/.dev
+	$(BIN)/ruff format
+	$(BIN)/python -m tools.java --format
 
 generate: .venv/.dev
 	$(BIN)/python -m tools.generate

@@ -15,7 +15,7 @@ from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 
-from tests.rig.binaries import CACHE, missing
+from tests.rig.maven import maven_jar
 
 _ANSWER = re.compile(
     r"^-- !query\n(.*?)\n-- !query schema\n(.*?)\n-- !query output\n(.*?)\n*(?=^-- !query\n|\Z)",
@@ -116,14 +116,4 @@ def _needed(session, text):
 def _jar():
     spark = version("pyspark")
     artifact = "spark-sql_2.12" if spark.startswith("3.") else "spark-sql_2.13"
-    jar = CACHE / "compat" / f"{artifact}-{spark}-tests.jar"
-    if not jar.exists():
-        if not shutil.which("mvn"):
-            missing("mvn is needed to fetch Spark's SQL tests")
-        jar.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=jar.parent) as folder:
-            wanted = f"-Dartifact=org.apache.spark:{artifact}:{spark}:jar:tests"
-            command = ["mvn", "-q", "-B", "dependency:copy", wanted, f"-DoutputDirectory={folder}"]
-            subprocess.run(command, cwd=folder, check=True, timeout=900)
-            Path(folder, jar.name).rename(jar)
-    return zipfile.ZipFile(jar)
+    return zipfile.ZipFile(maven_jar(f"org.apache.spark:{artifact}:{spark}:jar:tests"))

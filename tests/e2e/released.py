@@ -3,7 +3,7 @@
 from tests.rig.apiserver import run
 from tests.rig.binaries import REPO
 
-COMMIT = "482d716"
+COMMIT = "c2b8e34"
 
 
 def export(folder):
