@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import sys
 
 import pytest
 
@@ -177,3 +178,8 @@ def test_completion_through_kubectl(bob, platform):
     assert completions("re") == ["result", "rerun", ":4"]
     assert completions("why", "-n", platform.namespace, "comp") == ["complete-me", ":4"]
     assert completions("submit", "") == [":0"]
+
+
+def test_the_first_releases_entry_point_still_completes():
+    old = "from uwfq.cli.plugin.completion import main; main()"
+    assert call([sys.executable, "-c", old, "rer"]).stdout.split()[0] == "rerun"

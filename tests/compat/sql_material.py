@@ -6,14 +6,10 @@ statements of its file that set up what it needs.
 """
 
 import re
-import shutil
-import subprocess
-import tempfile
 import zipfile
 from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 
 from tests.rig.maven import maven_jar
 

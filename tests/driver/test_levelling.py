@@ -40,7 +40,6 @@ CENSUS = """
         jvm.System.gc()
         time.sleep(2)
     print(json.dumps({
-        "pools": sc.taskScheduler().rootPool().schedulableNameToSchedulable().size(),
         "user pools": sc.getPoolForName("uwfq-users").get().schedulableQueue().size(),
         "listeners": sum(
             "ExecutionListenerBus" not in each.getClass().getName()  # one for each session
@@ -49,6 +48,7 @@ CENSUS = """
         "cached": sc.getPersistentRDDs().size(),
     }))
 """
+POOLS = "print(spark._jsc.sc().taskScheduler().rootPool().schedulableNameToSchedulable().size())"
 # Spark's query pools start a thread for each query, up to a cap, and keep it for a minute.
 IDLE_THREAD_SECONDS = 65
 QUERY_POOL = "ResultQueryStageExecution"
@@ -116,6 +116,16 @@ def census(client, temporary):
     }
 
 
+def pools_out_of_use(client):
+    """How many pools are made when jobs ask for as many at once as there are.
+
+    Their mere number says little: a pool rests after a failure, so that follows the run's pace.
+    """
+    before = int(client.printed(POOLS))
+    client.start(*(sql(sleeping_sql(1, 600)) for _ in range(before)))
+    return int(client.printed(POOLS)) - before
+
+
 @pytest.mark.soak
 @pytest.mark.timeout(3600)
 def test_hundreds_of_mixed_jobs_level_off(tmp_path, monkeypatch):
@@ -135,12 +145,15 @@ def test_hundreds_of_mixed_jobs_level_off(tmp_path, monkeypatch):
         run(client, range(EARLY, LATE))
         objects_after, late = census(client, temporary)
         wait_for(lambda: len(spark_api(driver, "storage/rdd")) == 1, "only the bystander's cache")
+        unused = pools_out_of_use(client)
     report = {name: (early[name], late[name]) for name in early}
-    print(report, (objects_after - objects_before).most_common(60))
+    print(report, unused, (objects_after - objects_before).most_common(60))
     # Counts move by up to 3 between two censuses, and one left by every twentieth job would add 15.
     # Sessions, with their heap, go when the collector finds them, and swing by about 50; one left
     # by each Python job would still add 120.
     room = dict.fromkeys(early, 6) | {"cached": 0, "user pools": 0, "listeners": 2}
-    # Pools rest for a while after a failure, so their number follows the pace of the run.
-    room |= {"sessions": 60, "heap": 8e6, "memory": 4e6, "pools": 15}
+    room |= {"sessions": 60, "heap": 8e6, "memory": 4e6}
     assert [name for name in early if late[name] > early[name] + room[name]] == [], report
+    # Spark's and our own fixed pools, and those of the bystander and the spare processes. One left
+    # by every twentieth job would add 25.
+    assert unused <= 14

@@ -11,7 +11,9 @@ from uwfq.driver.compiler import SOURCES
 def test_the_drivers_java(tmp_path):
     path = f"{java_tool('junit-platform-console-standalone')}:{SPARK_JARS}"
     tests = Path(__file__).parent.rglob("*.java")
-    subprocess.run([*JAVAC, "-cp", path, "-sourcepath", SOURCES, "-d", tmp_path, *tests], check=True)
+    subprocess.run(
+        [*JAVAC, "-cp", path, "-sourcepath", SOURCES, "-d", tmp_path, *tests], check=True
+    )
     junit = ["org.junit.platform.console.ConsoleLauncher", "execute", "--fail-if-no-tests"]
     limit = "--config=junit.jupiter.execution.timeout.default=60s"
     command = [*JAVA, "-Xmx512m", "-cp", f"{tmp_path}:{path}", *junit, limit]

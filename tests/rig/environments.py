@@ -3,6 +3,7 @@
 import hashlib
 import subprocess
 import sys
+from pathlib import Path
 
 from tests.rig.binaries import CACHE
 
@@ -19,6 +20,16 @@ def environment(name, pins):
         install(home / "bin", "--no-compile", "-r", wanted)
         wanted.rename(installed)
     return home / "bin"
+
+
+def overlay(name, pins):
+    """A folder of packages that PYTHONPATH can put before the project's own."""
+    key = hashlib.sha256(repr(pins).encode()).hexdigest()[:8]
+    home = CACHE / "compat" / f"{name}-{key}"
+    if not (home / "installed").exists():
+        install(Path(sys.executable).parent, "--upgrade", f"--target={home}", *pins)
+        (home / "installed").touch()
+    return home
 
 
 def install(programs, *arguments):
