@@ -96,6 +96,7 @@ def _qualified(_: click.Context, __: click.Parameter, value: str) -> str:
 def operator(log_level: str, identity: str | None, **flags: Any) -> None:
     """Run the Kubernetes operator."""
     import asyncio
+    import gc
 
     from uwfq.kube.context import Settings
     from uwfq.kube.operator import run_operator
@@ -104,4 +105,8 @@ def operator(log_level: str, identity: str | None, **flags: Any) -> None:
     if log_level != "debug":
         logging.getLogger("kopf").setLevel(logging.ERROR)  # it logs a line for every event
     identity = identity or f"{socket.gethostname()}-{uuid.uuid4().hex[:8]}"
+    # Each watch event and request makes hundreds of objects that soon go. By default the collector
+    # would run every few events, and often walk all that was imported.
+    gc.freeze()
+    gc.set_threshold(20_000)
     sys.exit(asyncio.run(run_operator(Settings(identity=identity, **flags))))

@@ -81,7 +81,8 @@ class Job:
         spec = self.spec
         self.spec = _stub_spec(tuple(spec.depends_on), spec.ttl_seconds_after_finished, spec.cancel)
         kept = {name: getattr(self.status, name) for name in _STUB_STATUS}
-        self.status = UserJobStatus.model_construct(set(), **kept)
+        # To make the default list, pydantic would inspect the signature of `list` each time.
+        self.status = UserJobStatus.model_construct(set(), conditions=[], **kept)
         self.stub = True
 
     @property

@@ -50,6 +50,8 @@ class Application:
             raise InputError(
                 f"Spark did not start with master {settings.master!r}: spark-submit exited"
             ) from None
+        # We pass no collections, and PySpark's converters would look at each call's arguments.
+        pyspark_internals.GATEWAY_CLIENT.get(self._gateway).converters = []
         self.jvm = Jvm(self._gateway)
         self.scratch = scratch
         self._folders: list[str] = []

@@ -15,6 +15,7 @@ import org.apache.spark.sql.catalyst.expressions.LessThan;
 import org.apache.spark.sql.catalyst.expressions.Literal;
 import org.apache.spark.sql.catalyst.expressions.Literal$;
 import org.apache.spark.sql.catalyst.expressions.NamedExpression;
+import org.apache.spark.sql.catalyst.expressions.UnsafeRow;
 import org.apache.spark.sql.catalyst.expressions.objects.Invoke;
 import org.apache.spark.sql.catalyst.plans.logical.CommandResult;
 import org.apache.spark.sql.execution.CollectLimitExec;
@@ -47,6 +48,8 @@ import uwfq.spark.Scala;
 public class FirstRows extends AbstractFunction0<Object> {
   /** A query's own LIMIT up to this is applied on the driver, as collect() does. */
   private static final int DRIVER_LIMIT = 100000;
+
+  private static final int FEW_ROWS = 1000;
 
   /** A generated stage is one method, and the JVM does not compile one of over 8,000 bytes. */
   private static final int FUSED_COLUMNS = 24;
@@ -97,6 +100,8 @@ public class FirstRows extends AbstractFunction0<Object> {
     CollectLimitExec limit = plan instanceof CollectLimitExec ? (CollectLimitExec) plan : null;
     if (endsOnDriver(plan)) {
       keep(plan.executeCollect(), 0, cells);
+    } else if (limit == null && isSmall(plan)) {
+      keep(new Collected(plan), 0, cells);
     } else if (limit == null || limit.limit() > DRIVER_LIMIT) {
       scan(plan, 0, cells);
     } else if (limit.limit() < 0) {
@@ -115,10 +120,19 @@ public class FirstRows extends AbstractFunction0<Object> {
     return plan instanceof CommandResultExec || plan instanceof LocalTableScanExec;
   }
 
+  /** Few rows of a fixed size, as of a count or a sum, need no operators of ours to bound them. */
+  private boolean isSmall(SparkPlan plan) {
+    Option<Object> most = query.optimizedPlan().maxRows();
+    boolean small = most.isDefined() && ((Long) most.get()).longValue() <= FEW_ROWS;
+    for (Attribute column : Scala.list(plan.output())) {
+      small &= Cells.plain(column.dataType()) && UnsafeRow.isMutable(column.dataType());
+    }
+    return small;
+  }
+
   /** Every task computes all its rows, and sends those that could be among the first. */
   private void scan(SparkPlan plan, int offset, List<Expression> cells) {
     long wanted = count == 0 ? 0L : (long) offset + count;
-    List<Expression> columns = columns(cells.size());
     boolean fused = fusible(plan);
     SparkPlan all = fused ? new InputAdapter(plan) : plan;
     SparkPlan text = project(cells, new FilterExec(within(wanted, Cells.number(1L)), all));
@@ -129,11 +143,17 @@ public class FirstRows extends AbstractFunction0<Object> {
       Expression size = new Cast(length, DataTypes.LongType, Option.empty());
       text = new FilterExec(within(characters, size), text);
     }
-    Collected sent = new Collected(fused ? new WholeStageCodegenExec(text, 0) : text);
+    keep(
+        new Collected(fused ? new WholeStageCodegenExec(text, 0) : text),
+        offset,
+        columns(cells.size()));
+  }
+
+  private void keep(Collected sent, int offset, List<Expression> cells) {
     for (long index = 0; hasRoom() && sent.hasNext(); index++) {
       InternalRow row = sent.next();
       if (index >= offset) {
-        keep(row, columns);
+        keep(row, cells);
       }
     }
   }
