@@ -102,3 +102,15 @@ def test_a_pause_between_stages_admits_nobody_but_a_longer_one_does():
     assert world.running() == ["a0", "a1"]
     world.advance(0.2)
     assert world.running() == ["a0", "a1", "a2"]
+
+
+def test_a_tiny_job_is_guarded_against_only_once_it_has_outgrown_its_estimate():
+    world = World()
+    world.apply("tiny", user="a", estimatedSlotSeconds=0.2)
+    for number in range(40):
+        world.apply(f"a{number}", user="a", estimatedSlotSeconds=0.01)
+    running = len(world.running())
+    world.driver_says("tiny", running_tasks=1, pending_tasks=1)
+    assert len(world.running()) == running
+    world.driver_says("tiny", running_tasks=1, pending_tasks=1, slot_seconds=1)
+    assert len(world.running()) > running

@@ -42,6 +42,16 @@ def report_demands(queue: Queue, runs: Iterable[Run], now: float) -> None:
         queue.scheduler.set_demand(user, math.inf if waits else wanted, now)
 
 
+def _is_hungry(run: Run) -> bool:
+    """Whether it waits for cores, and would keep one for longer than a job takes to plan.
+
+    To guard against tiny jobs would admit so many that the driver plans each of them slowly. They
+    would then count as having no use for cores, and more again would be admitted.
+    """
+    tiny = 0 < run.expected_tasks < 1 and run.state.slot_seconds < SECONDS_PER_EXPECTED_TASK
+    return run.state.pending_tasks > 0 and not tiny
+
+
 def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, float]]:
     """The jobs to start and the tasks expected of each, given the running ones in order."""
     scheduler, limit = queue.scheduler, queue.scheduling.max_running_jobs
@@ -50,7 +60,7 @@ def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, 
     behind = Counter(held)
     total, passed, demand = held.total(), 0, 0.0
     refused: set[str] = set()
-    last_hungry = max((n for n, run in enumerate(ranked) if run.state.pending_tasks), default=-1)
+    last_hungry = max((n for n, run in enumerate(ranked) if _is_hungry(run)), default=-1)
     for uid in scheduler.order(skip=refused.__contains__):
         entry = queue.entries[uid]
         if entry.running:
