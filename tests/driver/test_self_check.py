@@ -25,6 +25,7 @@ def change(tmp_path, monkeypatch):
         if entry.name != "__pycache__":
             (package / entry.name).symlink_to(entry)
     monkeypatch.setenv("PYTHONPATH", str(package.parent), prepend=":")
+    # As in the image. A jar's JVM must not be led by it to start a server of its own.
     monkeypatch.setenv("SPARK_HOME", str(HOME))
 
     def replace(name, old, new):

@@ -53,7 +53,7 @@ def self_check(application: Application, runner: Runner) -> bool:
     problems = [report(f"Spark {application.version}", untested_spark(application.version))]
     for name, fields, holds in _samples(application, runner.ledger.cores):
         [state] = run_jobs(runner, [fields], lambda _: False)
-        problem = "" if state.outcome is Outcome.SUCCEEDED else state.message or "it hung"
+        problem = "" if state.outcome is Outcome.SUCCEEDED else state.message or f"it hung: {state.log_tail}"
         problems.append(report(name, problem or ("" if holds(state) else f"wrong: {state}")))
     endless: Fields = {"sql": "SELECT max(hash(id)) FROM range(1000000000000000)"}
     [state] = run_jobs(runner, [endless], lambda state: state.running_tasks > 0)

@@ -44,7 +44,9 @@ def launch(
     ]
     # As under spark-submit, Spark's classes come before the job's.
     paths = os.pathsep.join(map(str, [*class_path, *jars]))
-    return Launch(command, {"CLASSPATH": paths, "SPARK_REMOTE": url})
+    # Given a SPARK_HOME, the client would start a server of its own from there, and wait for that.
+    inherited = {name: value for name, value in os.environ.items() if name != "SPARK_HOME"}
+    return Launch(command, inherited | {"CLASSPATH": paths, "SPARK_REMOTE": url})
 
 
 @cache

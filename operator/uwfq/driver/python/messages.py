@@ -51,7 +51,6 @@ class Launch:
 
     command: list[str]
     environment: dict[str, str]
-    """Beyond the driver's own."""
 
 
 @dataclass(frozen=True)

@@ -44,7 +44,7 @@ def main(driver: Connection, memory: int) -> None:
 
     try:
         if isinstance(first := driver.recv(), Launch):
-            os.execve(first.command[0], first.command, os.environ | first.environment)
+            os.execve(first.command[0], first.command, first.environment)
         attachment = Attachment(first, memory, send)
         driver.send(None)
         script: Script = driver.recv()
