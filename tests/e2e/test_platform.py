@@ -77,6 +77,12 @@ def test_the_driver_refuses_a_request_without_its_token(uwfq):
     assert done.stdout.split() == ["401", "401"]
 
 
+def test_the_self_check_passes_in_the_drivers_pod(uwfq):
+    pod, check = uwfq.driver()["metadata"], ("uwfq", "driver", "--self-check", "--master=local[2]")
+    done = uwfq.cluster.kubectl("exec", "-n", pod["namespace"], pod["name"], "--", *check)
+    assert "ok      a jar, through Spark Connect" in done.stdout
+
+
 def with_pod(**pod_spec):
     container = {"resources": {"requests": {"cpu": "10m"}}} | pod_spec.pop("container", {})
     return {"memory": "1Gi", "podTemplate": {"spec": {"containers": [container], **pod_spec}}}

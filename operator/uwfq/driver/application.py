@@ -69,9 +69,7 @@ class Application:
         self.classes = Classes(self.jvm)
         try:
             self._check_spark(settings)
-            self._folders = list(
-                self.classes.call("spark.Utilities", "scratchFolders", self.context)
-            )
+            self._folders += self.classes.call("spark.Utilities", "scratchFolders", self.context)
             self.watchdog = Watchdog(self._start_heartbeat(), self._gateway.proc)
         except (Py4JJavaError, LookupError) as error:
             refusal = self.unsupported(error)
@@ -110,10 +108,8 @@ class Application:
         untested = untested_spark(self.version) or untested_spark(__version__)
         if untested and not settings.self_check:
             raise LookupError(untested)
-        if missing := [
-            *self.classes.call("spark.Internals", "missing"),
-            *pyspark_internals.missing(),
-        ]:
+        in_jvm = self.classes.call("spark.Internals", "missing")
+        if missing := [*in_jvm, *pyspark_internals.missing()]:
             raise LookupError(f"it lacks {', '.join(missing)}")
 
     def _start_heartbeat(self) -> Path:

@@ -53,8 +53,10 @@ def self_check(application: Application, runner: Runner) -> bool:
     problems = [report(f"Spark {application.version}", untested_spark(application.version))]
     for name, fields, holds in _samples(application, runner.ledger.cores):
         [state] = run_jobs(runner, [fields], lambda _: False)
-        problem = "" if state.outcome is Outcome.SUCCEEDED else state.message or f"it hung: {state.log_tail}"
-        problems.append(report(name, problem or ("" if holds(state) else f"wrong: {state}")))
+        if state.outcome is not Outcome.SUCCEEDED:
+            problems.append(report(name, state.message or f"it hung: {state.log_tail}"))
+        else:
+            problems.append(report(name, "" if holds(state) else f"wrong: {state}"))
     endless: Fields = {"sql": "SELECT max(hash(id)) FROM range(1000000000000000)"}
     [state] = run_jobs(runner, [endless], lambda state: state.running_tasks > 0)
     stopped = state.outcome is Outcome.CANCELLED and state.slot_seconds > 0
@@ -65,9 +67,8 @@ def self_check(application: Application, runner: Runner) -> bool:
 
 
 def report(name: str, problem: str) -> str:
-    print(
-        f"FAILED  {name}: {' '.join(problem.split())}" if problem else f"ok      {name}", flush=True
-    )
+    line = f"FAILED  {name}: {problem}" if problem else f"ok      {name}"
+    print(line.replace("\n", " "), flush=True)
     return problem
 
 

@@ -10,7 +10,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
-from py4j.protocol import Py4JJavaError
+from uwfq.driver.jvm import CALL_ERRORS
 
 log = logging.getLogger(__name__)
 
@@ -20,14 +20,14 @@ def start_thread(name: str, work: Callable[[], None]) -> None:
 
 
 def repeat(name: str, seconds: float, work: Callable[[], None]) -> None:
-    """A round in which the JVM throws is logged, and the next one tries again."""
+    """A round in which a call to the JVM fails is logged, and the next one tries again."""
 
     def rounds() -> None:
         while True:
             time.sleep(seconds)
             try:
                 work()
-            except Py4JJavaError:
+            except CALL_ERRORS:
                 log.exception("a round of %s failed", name)
 
     start_thread(name, rounds)

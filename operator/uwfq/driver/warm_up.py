@@ -50,7 +50,7 @@ def run_jobs(
     runner: Runner, jobs: list[Fields], give_up: Callable[[AttemptState], bool]
 ) -> list[AttemptState]:
     """Runs attempts with these fields at once, and cancels those that take too long."""
-    ledger, ids = runner.ledger, [f"own-{uuid.uuid4().hex}" for _ in jobs]
+    ledger, ids = runner.ledger, [f"warm-up-{uuid.uuid4().hex}" for _ in jobs]
 
     def wait(enough: Callable[[AttemptState], bool]) -> list[AttemptState]:
         deadline = time.monotonic() + ROUND_SECONDS

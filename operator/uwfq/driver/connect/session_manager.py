@@ -74,7 +74,7 @@ class SessionManager:
         with self._changed:
             self._access = access
             granted = {principal.key: principal for principal in map(Principal.of, access.grants)}
-            gone = [o for o in self._principals.values() if not o.seat and o.key not in granted]
+            gone = [p for p in self._principals.values() if not p.seat and p.key not in granted]
             for key, principal in granted.items():
                 self._principals.setdefault(key, principal).grant = principal.grant
             self._remove(gone)
@@ -102,17 +102,11 @@ class SessionManager:
         with self._changed:
             for key, session_id, seconds in idle:
                 principal = self._principals.get(key)
-                if (
-                    principal
-                    and not principal.seat
-                    and (session := principal.sessions.get(session_id))
-                ):
+                if not principal or principal.seat:
+                    continue
+                if (session := principal.sessions.get(session_id)) and session.group:
                     seconds = min(seconds, time.monotonic() - session.busy_until)
-                    if (
-                        session.group
-                        and not session.calls
-                        and seconds > principal.grant.idle_seconds
-                    ):
+                    if not session.calls and seconds > principal.grant.idle_seconds:
                         self._end(principal, session_id)
 
     def _remove(self, principals: Iterable[Principal]) -> None:
@@ -121,9 +115,7 @@ class SessionManager:
             for session_id in list(principal.sessions):
                 self._end(principal, session_id)
         # The older of two grants with one hash keeps it, so a copy takes over nobody's clients.
-        keys = {
-            principal.grant.token_hash: key for key, principal in reversed(self._principals.items())
-        }
+        keys = {each.grant.token_hash: key for key, each in reversed(self._principals.items())}
         self.bridge.admit(json.dumps(keys), self._access is not None)
 
     def _handle(self, kind: str, key: str, session_id: str, *call: str) -> None:
@@ -161,7 +153,7 @@ class SessionManager:
         if why := "the driver is stopping" if self._ledger.stopping else self._access.refusal:
             raise Refused("FAILED_PRECONDITION", f"No new {what} are taken: {why}. Try again soon.")
         user = principal.grant.user
-        theirs = [o for o in self._principals.values() if o.grant.user == user and not o.seat]
+        theirs = [p for p in self._principals.values() if p.grant.user == user and not p.seat]
         sessions = [session for each in theirs for session in each.sessions.values()]
         if what == "sessions":
             count, most = len(sessions), self._access.sessions_per_user

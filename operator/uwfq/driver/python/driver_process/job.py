@@ -147,16 +147,9 @@ class PythonJob:
 
     def _offer_server(self, script: Connection) -> None:
         seat, directory = self.seat, str(self._directory)
-        server = self._server = self._classes.new(
-            "scripts.ScriptServer",
-            *(
-                self._seats.sessions_of(seat),
-                seat.pool,
-                seat.tag,
-                SERVER_ID,
-                f"{directory}/{UPDATES}",
-            ),
-        )
+        arguments = self._seats.sessions_of(seat), seat.pool, seat.tag, SERVER_ID
+        server = self._classes.new("scripts.ScriptServer", *arguments, f"{directory}/{UPDATES}")
+        self._server = server
         attach = Attach(
             server.port(), server.secret(), seat.tag, directory, self._surroundings, seat.pool
         )

@@ -132,7 +132,7 @@ class Lifecycle:
             return self.spark
 
         def further_session(asked: SparkSession.Builder) -> SparkSession:
-            # Spark's would have a catalog of its app, and listeners that stay for good.
+            # Spark's would have a catalog of its own, and listeners that stay for good.
             if _wants_connect(asked):
                 return create(asked)
             self.start()

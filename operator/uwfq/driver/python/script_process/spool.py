@@ -58,10 +58,8 @@ class Spool:
                 return
             self._applying = True
             try:
-                known, serializer = (
-                    internals.ACCUMULATORS.get(),
-                    internals.ACCUMULATOR_SERIALIZER.get(),
-                )
+                known = internals.ACCUMULATORS.get()
+                serializer = internals.ACCUMULATOR_SERIALIZER.get()
                 for number, update in _read_and_remove(taken, serializer):
                     if number in known:
                         known[number].add(update)
