@@ -35,7 +35,11 @@ lakehouse: .venv-lakehouse/.installed
 WORKERS ?= 2
 SIDE_BY_SIDE = -n $(WORKERS) --dist loadfile --no-loadscope-reorder
 
-test: .venv/.dev
+.venv/.classes: .venv/.dev
+	$(BIN)/python -m tests.rig.class_archive
+	@touch $@
+
+test: .venv/.classes
 	$(BIN)/python -m tests.rig.binaries
 	$(BIN)/pytest $(SIDE_BY_SIDE) $(ARGS)
 

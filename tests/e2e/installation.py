@@ -5,14 +5,14 @@ import json
 from tests.e2e.cluster import PATIENCE
 from tests.rig.binaries import REPO
 from tests.rig.helm import CHART, NAMESPACE, RELEASE, SPARK_NAMESPACE
-from tests.rig.spark import QUICK_OPTIONS
+from tests.rig.spark import QUICK_COMPILER
 
 TEAM, OUTSIDERS, TOOLS = "uwfq-e2e-team", "uwfq-e2e-outsiders", "uwfq-e2e-tools"
 NAMESPACES = (NAMESPACE, SPARK_NAMESPACE, TEAM, OUTSIDERS, TOOLS)
 VOLUME = "uwfq-e2e"
 RESTRICTED = {"pod-security.kubernetes.io/enforce": "restricted"}
 HOST_PATH = {"path": "/var/lib/uwfq-e2e", "type": "DirectoryOrCreate"}
-QUICK_START = f"{QUICK_OPTIONS} -XX:+UseSerialGC"
+QUICK_START = f"{QUICK_COMPILER} -XX:+UseSerialGC"
 # With so small a share, a debt lasts.
 DEBTOR = {"name": "debtor", "weight": 0.0001}
 ANALYST = {"kind": "ServiceAccount", "name": "ana", "namespace": TEAM}

@@ -9,13 +9,15 @@ from pathlib import Path
 import pyspark
 import pytest
 
+from tests.rig import class_archive
 from tests.rig.waiting import wait_for
 from uwfq.driver.embedded import EmbeddedDriver
 
 CORES = 4
 # The quick compiler alone: tests are too short to pay for the optimising one. That option also
 # cuts the code cache to 48 MiB, which a driver fills in minutes, and then tasks fail at random.
-QUICK_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
+QUICK_COMPILER = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=240m"
+QUICK_OPTIONS = f"{QUICK_COMPILER} {class_archive.OPTION}".strip()
 QUICK_JVM = {"spark.driver.extraJavaOptions": QUICK_OPTIONS}
 
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -1,7 +1,7 @@
 """A job's files, there for its process and its tasks, and nowhere else.
 
 Spark's `addFile` holds for the whole application and for good. So a job keeps its files in a
-directory of its app, and each pickled function begins with a call that installs them. Tasks on
+directory of its own, and each pickled function begins with a call that installs them. Tasks on
 this machine read that directory; those elsewhere get the files as broadcasts.
 """
 
