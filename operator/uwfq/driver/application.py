@@ -69,7 +69,8 @@ class Application:
         self.classes = Classes(self.jvm)
         try:
             self._check_spark(settings)
-            self._folders += self.classes.call("spark.Utilities", "scratchFolders", self.context)
+            folders = self.classes.call("spark.Utilities", "scratchFolders", self.context)
+            self._folders = list(folders)
             self.watchdog = Watchdog(self._start_heartbeat(), self._gateway.proc)
         except (Py4JJavaError, LookupError) as error:
             refusal = self.unsupported(error)
