@@ -20,8 +20,9 @@ def read_case(name, changes=None):
         assert old in text, f"{name}.yaml has no {old!r}"
         text = text.replace(old, new)
     documents = list(yaml.safe_load_all(text))
-    if pyspark.__version__ < "4":
+    if pyspark.__version__ < "4.1":  # 4.0 has BEGIN ... END, but turned off
         documents = [each for each in documents if "BEGIN " not in each["spec"].get("sql", "")]
+    if pyspark.__version__ < "4":
         for document in documents:  # they are written for Spark 4, where this is the default
             document["spec"].setdefault("sparkConf", {})["spark.sql.ansi.enabled"] = "true"
     for document in documents:
