@@ -123,7 +123,9 @@ def pools_out_of_use(client):
     """
     before = int(client.printed(POOLS))
     client.start(*(sql(sleeping_sql(1, 600)) for _ in range(before)))
-    return int(client.printed(POOLS)) - before
+    made = int(client.printed(POOLS)) - before
+    client.clean_up()
+    return made
 
 
 @pytest.mark.soak
