@@ -94,8 +94,8 @@ def test_an_untested_version_is_refused(change):
 
 @pytest.mark.compat
 def test_a_failed_warm_up_keeps_the_driver_from_starting(change):
-    conf = change("status.py", b"def getActiveStageIds", b"def getLiveStageIds")
-    with pytest.raises(InputError, match=r"warm-up failed: .*getActiveStageIds"):
+    conf = change("accumulators.py", b"value", b"worth")
+    with pytest.raises(InputError, match=r"warm-up failed: .*'value'"):
         EmbeddedDriver("local[1]", conf).start()
 
 

@@ -11,7 +11,7 @@ from uwfq.driver.jvm import Java, Jvm
 SOURCES = Path(__file__).with_name("java")
 
 _REFLECT = "org.apache.commons.lang3.reflect"
-_LOCATION = re.compile(r"File '.*?(uwfq/\S+\.java)', Line (\d+)")
+_LOCATION = re.compile(r"File '(.+?\.java)', Line (\d+)")
 
 
 class Classes:
@@ -42,5 +42,5 @@ def with_source_line(message: str) -> str:
     """Janino gives only the number of the line, which names what this Spark does not have."""
     if not (found := _LOCATION.search(message)):
         return message
-    line = (SOURCES / found[1]).read_text().splitlines()[int(found[2]) - 1]
-    return f"`{line.strip()}` does not compile: {message[found.start(1) :]}"
+    line = Path(found[1]).read_text().splitlines()[int(found[2]) - 1]
+    return f"`{line.strip()}` does not compile: {message[found.start() :]}"
