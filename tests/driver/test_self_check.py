@@ -81,7 +81,7 @@ def test_a_hook_that_spark_no_longer_calls_is_the_only_failure(change):
 @pytest.mark.compat
 def test_a_changed_signature_keeps_the_driver_from_starting(change):
     conf = change("scheduler/Pool", b"executorDecommission", b"executorDecommissioN")
-    with pytest.raises(InputError, match=r"executorDecommission.* does not override"):
+    with pytest.raises(InputError, match=r"does not compile: .*Pools.java.*executorDecommission"):
         EmbeddedDriver("local[1]", conf).start()
 
 
