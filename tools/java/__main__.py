@@ -1,5 +1,6 @@
 """Checks the driver's Java against the installed Spark. With --format, it formats it instead."""
 
+import os
 import re
 import subprocess
 import sys
@@ -37,10 +38,11 @@ def main(arguments):
     version = subprocess.check_output([*JAVAC, "--version"], text=True)
     # Later compilers warn of every hook that its constructor installs.
     lint = LINT + (",-this-escape" if int(re.search(r"\d+", version)[0]) >= 21 else "")
+    class_path = f"{SPARK_JARS}{os.pathsep}{java_tool('error_prone_annotations')}"
     with tempfile.TemporaryDirectory() as classes:
         checks = {
             "run `make format`": [*formatter, "--dry-run", "--set-exit-if-changed", *formatted],
-            "javac": [*JAVAC, lint, "-Werror", "-cp", SPARK_JARS, "-d", classes, *sources],
+            "javac": [*JAVAC, lint, "-Werror", "-cp", class_path, "-d", classes, *sources],
             "Janino": [*JAVA, "-cp", SPARK_JARS, JANINO_CHECK, SOURCES, *names],
         }
         problems = [name for name, command in checks.items() if subprocess.call(command)]
