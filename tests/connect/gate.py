@@ -38,7 +38,13 @@ class Gate:
     def connect(self, token, options=""):
         from pyspark.sql.connect.session import SparkSession
 
-        self.sessions.append(SparkSession(self.url(token, options)))
+        class Session(SparkSession):
+            def __del__(self):
+                """`close` ends it. PySpark 4.0's finalizer waits for a pool of threads that all
+                sessions share, and so deadlocks when the collector runs it in a thread that one
+                of those is starting."""
+
+        self.sessions.append(Session(self.url(token, options)))
         return self.sessions[-1]
 
     def queries(self, token=None):
