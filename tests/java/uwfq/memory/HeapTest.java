@@ -2,6 +2,9 @@ package uwfq.memory;
 
 import static org.junit.jupiter.api.Assertions.*;
 
+import java.util.Random;
+import java.util.concurrent.locks.LockSupport;
+import java.util.zip.Deflater;
 import org.apache.spark.SparkException;
 import org.junit.jupiter.api.Test;
 
@@ -38,5 +41,37 @@ class HeapTest {
     heap.release(Thread.currentThread());
     second.join();
     assertTrue(granted[1]);
+  }
+
+  @Test
+  void garbageIsNotCountedAsLiveWhileAnotherThreadCompresses() throws Exception {
+    Thread compressor = new Thread(HeapTest::compressUntilInterrupted);
+    compressor.start();
+    try {
+      for (int round = 0; round < 30; round++) {
+        byte[][][] held = {new byte[200][100_000]};
+        long before = heap.live();
+        held[0] = null;
+        assertTrue(before - heap.live() > 10 * Heap.MIB, "round " + round);
+      }
+    } finally {
+      compressor.interrupt();
+      compressor.join();
+    }
+  }
+
+  private static void compressUntilInterrupted() {
+    byte[] noise = new byte[32_768];
+    byte[] compressed = new byte[2 * noise.length];
+    new Random(1).nextBytes(noise);
+    Deflater deflater = new Deflater();
+    while (!Thread.interrupted()) {
+      deflater.reset();
+      deflater.setInput(noise);
+      deflater.finish();
+      deflater.deflate(compressed);
+      LockSupport.parkNanos(Heap.SECOND / 2000);
+    }
+    deflater.end();
   }
 }

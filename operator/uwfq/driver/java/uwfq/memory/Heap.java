@@ -9,6 +9,7 @@ import java.util.Iterator;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.locks.LockSupport;
 import javax.management.JMException;
 import javax.management.ObjectName;
 import org.apache.spark.SparkException;
@@ -25,6 +26,7 @@ class Heap {
   static final long SECOND = 1000000000L;
   private static final int WAIT_SECONDS = 60;
   private static final int TASK_SECONDS = 5;
+  private static final int COLLECTION_TRIES = 20;
   static final String ADVICE =
       "Write the rows to storage, bring fewer to the driver, or give the driver more memory.";
 
@@ -45,6 +47,9 @@ class Heap {
   private final Map<Object, Claim> claims = new ConcurrentHashMap<>();
   private volatile long released = System.nanoTime();
   private long nextCollection = System.nanoTime();
+
+  /** Has outlived the last full collection, so only another can free it. */
+  private Object tenured = new Object();
 
   Heap() {
     for (MemoryPoolMXBean pool : ManagementFactory.getMemoryPoolMXBeans()) {
@@ -131,9 +136,12 @@ class Heap {
   /** What is left after a full collection, which pauses every job. */
   synchronized long live() {
     long began = System.nanoTime();
-    WeakReference<Object> witness = new WeakReference<>(new Object());
+    WeakReference<Object> witness = new WeakReference<>(tenured);
+    tenured = new Object();
     System.gc();
-    if (witness.get() != null) {
+    // While native code holds an array, as in compression, Java 17 collects the nursery instead.
+    for (int tries = 0; witness.get() != null && tries < COLLECTION_TRIES; tries++) {
+      LockSupport.parkNanos(tries * SECOND / 1000);
       collectDespiteFlag();
     }
     long now = System.nanoTime();
