@@ -1,6 +1,7 @@
 """The driver process, from its start to its exit."""
 
 import asyncio
+import gc
 import logging
 import math
 import shutil
@@ -28,6 +29,7 @@ from uwfq.driver.runner import Runner
 from uwfq.driver.self_check import self_check
 from uwfq.driver.server import Backend, Server
 from uwfq.driver.settings import Settings
+from uwfq.driver.threads import repeat
 from uwfq.driver.warm_up import warm_up
 
 _ATTEMPTS_END_SECONDS = 5
@@ -36,6 +38,7 @@ _RESPONSE_SECONDS = 8
 """A JVM that has not let the attempts end by then is killed."""
 _STOP_SECONDS = 28
 """From SIGTERM to the JVM's end; Kubernetes and most supervisors wait 30 s or more."""
+_COLLECT_SECONDS = 5
 _EVERY_ADDRESS = ("0.0.0.0", "::", "")
 
 log = logging.getLogger(__name__)
@@ -142,6 +145,7 @@ class Service:
             on_loop(self._stop.set)()
         else:
             warm_up(runner, self._settings.warm_up_rounds)
+        _release_java_objects()
         log.info(
             "ready after %.1f s: Spark %s, %d cores, UI at %s",
             *(time.monotonic() - began, spark.version, ledger.cores, spark.ui_url),
@@ -183,6 +187,16 @@ class Service:
             if self._orphaned or not unread:
                 break
             await asyncio.sleep(0.05)
+
+
+def _release_java_objects() -> None:
+    """A py4j reference is in a cycle with its methods, so only Python's collector frees it.
+
+    That runs by Python's allocations, and meanwhile ended jobs' sessions would fill the JVM's heap.
+    """
+    gc.collect()
+    gc.freeze()  # later collections skip all that the start has made
+    repeat("collector", _COLLECT_SECONDS, gc.collect)
 
 
 def _lose_driver(

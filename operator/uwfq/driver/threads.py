@@ -19,7 +19,7 @@ def start_thread(name: str, work: Callable[[], None]) -> None:
     threading.Thread(target=work, name=name, daemon=True).start()
 
 
-def repeat(name: str, seconds: float, work: Callable[[], None]) -> None:
+def repeat(name: str, seconds: float, work: Callable[[], object]) -> None:
     """A round in which a call to the JVM fails is logged, and the next one tries again."""
 
     def rounds() -> None:
