@@ -13,7 +13,12 @@ import requests
 
 from tests.cli.commands import UWFQ, call
 from tests.connect.gate import Gate
-from tests.driver.test_levelling import IDLE_THREAD_SECONDS, SHORT_HISTORY, live_objects
+from tests.driver.test_levelling import (
+    IDLE_THREAD_SECONDS,
+    SHORT_HISTORY,
+    lasting_threads,
+    live_objects,
+)
 from tests.rig.builders import manifest
 from tests.rig.platform import Platform
 from tests.rig.spark import QUICK_JVM, sleeping_sql
@@ -173,7 +178,7 @@ def test_300_sessions_come_and_go_and_the_driver_levels_off():
         return {
             "heap": heap,
             "sessions": sum(n for name, n in objects.items() if name.endswith(".SparkSession")),
-            "jvm threads": jvm.num_threads(),
+            "jvm threads": lasting_threads(driver),
             "jvm descriptors": jvm.num_fds(),
             "threads": process.num_threads(),
             "descriptors": process.num_fds(),

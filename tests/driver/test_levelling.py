@@ -51,7 +51,8 @@ CENSUS = """
 POOLS = "print(spark._jsc.sc().taskScheduler().rootPool().schedulableNameToSchedulable().size())"
 # Spark's query pools start a thread for each query, up to a cap, and keep it for a minute.
 IDLE_THREAD_SECONDS = 65
-QUERY_POOL = "ResultQueryStageExecution"
+# The bystander's queries keep the first busy. The cleaner wakes the others after each collection.
+BUSY_POOLS = ("ResultQueryStageExecution", "block-manager-ask", "block-manager-storage-async")
 
 
 def mixed(number):
@@ -94,19 +95,22 @@ def live_objects(jvm):
     return Counter({name: int(n) for n, _, name in rows}), sum(int(size) for _, size, _ in rows)
 
 
+def lasting_threads(driver):
+    threads = spark_api(driver, "executors/driver/threads")
+    return sum(not thread["threadName"].startswith(BUSY_POOLS) for thread in threads)
+
+
 def census(client, temporary):
     time.sleep(IDLE_THREAD_SECONDS)
     figures = json.loads(client.printed(CENSUS))
     driver = psutil.Process(client.driver.pid)
     jvm = next(child for child in driver.children() if child.name() == "java")
     objects, heap = live_objects(jvm)
-    threads = spark_api(client.driver, "executors/driver/threads")
     return objects, figures | {
         "heap": heap,
         "sessions": sum(n for name, n in objects.items() if name.endswith(".SparkSession")),
         "metastore sessions": objects["org.datanucleus.api.jdo.JDOPersistenceManager"],
-        # The bystander's queries keep that one pool busy.
-        "jvm threads": sum(QUERY_POOL not in thread["threadName"] for thread in threads),
+        "jvm threads": lasting_threads(client.driver),
         "jvm descriptors": jvm.num_fds(),
         "threads": driver.num_threads(),
         "descriptors": driver.num_fds(),
@@ -151,8 +155,8 @@ def test_hundreds_of_mixed_jobs_level_off(tmp_path, monkeypatch):
     report = {name: (early[name], late[name]) for name in early}
     print(report, unused, (objects_after - objects_before).most_common(60))
     # Counts move by up to 3 between two censuses, and one left by every twentieth job would add 15.
-    # Sessions, with their heap, go when the collector finds them, and swing by about 50; one left
-    # by each Python job would still add 120.
+    # Each pool and some idle threads keep a session, so sessions and their heap follow the run's
+    # pace; one left by each Python job would still add 120.
     room = dict.fromkeys(early, 6) | {"cached": 0, "user pools": 0, "listeners": 2}
     room |= {"sessions": 60, "heap": 8e6, "memory": 4e6}
     assert [name for name in early if late[name] > early[name] + room[name]] == [], report

@@ -11,6 +11,7 @@ from tests.rig.apiserver import ApiServer
 from tests.rig.platform import Platform
 from tests.rig.spark import QUICK_JVM
 from tests.rig.waiting import wait_for
+from uwfq.dispatch.admission import OVERDRAFT
 from uwfq.driver.embedded import EmbeddedDriver
 
 pytestmark = [pytest.mark.soak, pytest.mark.timeout(900)]
@@ -86,10 +87,12 @@ def test_every_row_is_written_exactly_once(platform, bystander, tmp_path):
 
 
 def test_with_the_driver_killed_too_no_row_is_repeated_and_no_phase_is_false(platform, tmp_path):
+    # How many run at once, and so are lost, would otherwise follow the machine's pace.
+    platform.configure(scheduling={"maxRunningJobs": 14})
     faults = [*[kill_operator] * 10, restart_api_server, kill_driver]
     statuses, rows = run(platform, tmp_path / "table", 2, faults)
     assert set(rows.values()) == {1}
     lost = {name for name, status in statuses.items() if status["phase"] != "Succeeded"}
     assert {statuses[name]["reason"] for name in lost} <= {"DriverLost"}
     assert set(statuses) - lost <= set(rows)
-    assert len(lost) < 30
+    assert len(lost) <= OVERDRAFT * 14
