@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from tests.driver.client import Client, python
 
 _BYSTANDER = """
-    import os, sys, time
+    import gc, os, sys, time
     spark.range(100).selectExpr("id * 2 AS n").cache().createTempView("kept")
     spark.conf.set("spark.sql.session.timeZone", "Asia/Tokyo")
     def check():
@@ -16,6 +16,7 @@ _BYSTANDER = """
     print("running")
     while not os.path.exists(sys.argv[1]):
         spark.range(0, 1, 1, 1).where("reflect('java.lang.Thread', 'sleep', 500L) = ''").collect()
+        gc.collect()  # or py4j keeps each query's plan on the heap that some tests measure
     check()
 """
 
