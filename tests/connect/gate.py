@@ -8,12 +8,40 @@ from tests.rig.waiting import wait_for
 from uwfq.api.protocol import Access, Grant, token_hash
 
 
+class Sessions:
+    """Spark Connect clients that `close` ends, even if their driver has gone.
+
+    A client that is left open holds up Python's exit for minutes, retrying its last request.
+    """
+
+    def __init__(self):
+        self.opened = []
+
+    def open(self, connection):
+        from pyspark.sql.connect.session import SparkSession
+
+        class Session(SparkSession):
+            def __del__(self):
+                """PySpark 4.0's finalizer waits for a pool of threads that all sessions share,
+                and so deadlocks when the collector runs it in a thread that one of those is
+                starting."""
+
+        self.opened.append(Session(connection))
+        return self.opened[-1]
+
+    def close(self):
+        for session in self.opened:
+            with suppress(Exception):
+                session.client.set_retry_policies([])
+                session.stop()
+
+
 class Gate:
     def __init__(self, driver):
         self.client = Client(driver)
         self.port = driver.connect_port
         self.grants = {}
-        self.sessions = []
+        self.sessions = Sessions()
 
     def grant(self, user="ann", **fields):
         """A new token, in force on return."""
@@ -36,16 +64,7 @@ class Gate:
         return f"sc://localhost:{self.port}/;token={token}{options}"
 
     def connect(self, token, options=""):
-        from pyspark.sql.connect.session import SparkSession
-
-        class Session(SparkSession):
-            def __del__(self):
-                """`close` ends it. PySpark 4.0's finalizer waits for a pool of threads that all
-                sessions share, and so deadlocks when the collector runs it in a thread that one
-                of those is starting."""
-
-        self.sessions.append(Session(self.url(token, options)))
-        return self.sessions[-1]
+        return self.sessions.open(self.url(token, options))
 
     def queries(self, token=None):
         """The states of the queries that the driver has reported, oldest first."""
@@ -64,10 +83,7 @@ class Gate:
 
     def close(self):
         self.client.lead()
-        for session in self.sessions:
-            with suppress(Exception):
-                session.client.set_retry_policies([])
-                session.stop()
+        self.sessions.close()
         self.grants = {}
         self.allow()
         self.client.started += [state.id for state in self.queries()]

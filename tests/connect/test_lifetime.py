@@ -6,13 +6,14 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import psutil
 import pytest
 import requests
 
 from tests.cli.commands import UWFQ, call
-from tests.connect.gate import Gate
+from tests.connect.gate import Gate, Sessions
 from tests.driver.test_levelling import (
     IDLE_THREAD_SECONDS,
     SHORT_HISTORY,
@@ -36,6 +37,12 @@ threading.Event().wait()
 """
 
 
+@pytest.fixture
+def sessions():
+    with closing(Sessions()) as sessions:
+        yield sessions
+
+
 def held_until(path):
     """A DataFrame's one task, which ends once the file exists."""
 
@@ -56,10 +63,8 @@ def error_of_a_query(spark):
 
 
 def test_queries_go_on_and_are_charged_while_the_operator_fails_over(
-    apiserver, connect_driver, tmp_path
+    apiserver, connect_driver, sessions, tmp_path
 ):
-    from pyspark.sql.connect.session import SparkSession
-
     with Platform(apiserver, connect_driver, connect={}) as platform:
         path = USER_SESSION.path(platform.namespace, "ana")
         spec = {"tokenHash": token_hash("token"), "user": "ana"}
@@ -70,7 +75,7 @@ def test_queries_go_on_and_are_charged_while_the_operator_fails_over(
             return apiserver.request("GET", path)["status"]
 
         platform.until(lambda: status().get("phase") == "Ready", status)
-        spark = SparkSession(f"sc://localhost:{connect_driver.connect_port}/;token=token")
+        spark = sessions.open(f"sc://localhost:{connect_driver.connect_port}/;token=token")
         threads = ThreadPoolExecutor(1)
         try:
             running = threads.submit(held_until(str(tmp_path / "go")), spark)
@@ -97,7 +102,7 @@ def test_queries_go_on_and_are_charged_while_the_operator_fails_over(
 @pytest.mark.soak
 @pytest.mark.timeout(600)
 def test_over_tls_a_drain_lets_a_query_end_and_the_next_driver_says_the_session_is_lost(
-    tmp_path, monkeypatch
+    sessions, tmp_path, monkeypatch
 ):
     files = chain, key = tmp_path / "tls.crt", tmp_path / "tls.key"
     subprocess.run(["openssl", "genrsa", "-traditional", "-out", key, "2048"], check=True)
@@ -108,7 +113,6 @@ def test_over_tls_a_drain_lets_a_query_end_and_the_next_driver_says_the_session_
     def connect(token):
         import grpc
         from pyspark.sql.connect.client import DefaultChannelBuilder
-        from pyspark.sql.connect.session import SparkSession
 
         class Trusting(DefaultChannelBuilder):
             def toChannel(self):
@@ -118,7 +122,7 @@ def test_over_tls_a_drain_lets_a_query_end_and_the_next_driver_says_the_session_
                     self.endpoint, grpc.composite_channel_credentials(tls, bearer)
                 )
 
-        return SparkSession(Trusting(f"sc://127.0.0.1:{driver.connect_port}/;use_ssl=true"))
+        return sessions.open(Trusting(f"sc://127.0.0.1:{driver.connect_port}/;use_ssl=true"))
 
     with EmbeddedDriver("local[2]", QUICK_JVM, connect_port=0, connect_tls=files) as driver:
         gate = Gate(driver)
@@ -166,7 +170,7 @@ def test_300_sessions_come_and_go_and_the_driver_levels_off():
         assert {gate.client.outcome(query).outcome for query in killed} == {Outcome.CANCELLED}
         with ThreadPoolExecutor(3) as threads:
             list(threads.map(visit, range(90)))
-        gate.sessions.clear()
+        gate.sessions.opened.clear()
         gate.client.send(forget=[query.id for query in gate.queries()])
 
     def census():
