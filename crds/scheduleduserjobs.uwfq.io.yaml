@@ -210,6 +210,12 @@ spec:
                         type: number
                         description: 'How long one task should take; 0 turns partition hints off. Default:
                           the SharedSpark''s.'
+                      preemptible:
+                        type: boolean
+                        description: 'Which tasks may be killed and run again. Default: those known to
+                          be safe to repeat. With
+
+                          true, also those that run the job''s own functions; with false, none.'
                       sparkConf:
                         description: Spark SQL settings for this job's session only.
                         maxProperties: 256

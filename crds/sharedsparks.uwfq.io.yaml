@@ -232,6 +232,11 @@ spec:
                     maximum: 86400
                     minimum: 0
                     type: number
+                  preemption:
+                    default: true
+                    description: Take cores back from long tasks for short queries. Only UWFQ and UWFQSlack
+                      do.
+                    type: boolean
                   graceSeconds:
                     default: 2
                     description: How long, on all cores, a user's jobs may outrun their estimates before

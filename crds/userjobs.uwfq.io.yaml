@@ -164,6 +164,12 @@ spec:
                 type: number
                 description: 'How long one task should take; 0 turns partition hints off. Default: the
                   SharedSpark''s.'
+              preemptible:
+                type: boolean
+                description: 'Which tasks may be killed and run again. Default: those known to be safe
+                  to repeat. With
+
+                  true, also those that run the job''s own functions; with false, none.'
               sparkConf:
                 description: Spark SQL settings for this job's session only.
                 maxProperties: 256
@@ -404,6 +410,28 @@ spec:
                     description: Tasks that have ended.
                     type: integer
                 type: object
+              waitingToWrite:
+                description: 'While running: the write that waits for its turn, if one does.'
+                properties:
+                  target:
+                    description: The table or folder.
+                    type: string
+                  since:
+                    description: When the wait began.
+                    format: date-time
+                    type: string
+                  writers:
+                    description: How many writes are ahead of it.
+                    type: integer
+                required:
+                - target
+                - since
+                - writers
+                type: object
+              preemptedTasks:
+                type: integer
+                description: Tasks of the latest attempt that were killed for a short query, and run again
+                  for free.
               estimatedSlotSeconds:
                 type: number
                 description: The job's expected size in core-seconds. While it runs, this follows what

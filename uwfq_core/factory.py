@@ -1,10 +1,10 @@
 """Which scheduler serves which policy."""
 
 from uwfq_core.baselines import ArrivalScheduler, CFQScheduler
+from uwfq_core.corrections.scheduler import UWFQScheduler
 from uwfq_core.policy import Policy
 from uwfq_core.scheduler import Scheduler
 from uwfq_core.slack import SlackScheduler
-from uwfq_core.uwfq import UWFQScheduler
 
 _SCHEDULERS: dict[Policy, type[Scheduler]] = {
     Policy.UWFQ: UWFQScheduler,

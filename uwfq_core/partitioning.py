@@ -2,7 +2,7 @@
 
 import math
 
-from uwfq_core.estimator import Estimate
+from uwfq_core.estimation.estimator import Estimate
 
 _GUESSED_WAVES = 8
 _MOST_BYTES = 2**40

@@ -29,6 +29,11 @@ class Policy(StrEnum):
         """Whether Spark's own pools decide, so that our order is only the order of arrival."""
         return self in (Policy.UJF, Policy.FAIR)
 
+    @property
+    def preempts(self) -> bool:
+        """Whether cores can be taken back from long tasks. The baselines stay as they are."""
+        return self in (Policy.UWFQ, Policy.UWFQ_SLACK)
+
     @classmethod
     def from_flag(cls, flag: str) -> "Policy":
         """The policy of either name, in any letter case. Raises ValueError for no such policy."""

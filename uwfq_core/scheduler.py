@@ -8,12 +8,14 @@ from typing import Any
 
 from sortedcontainers import SortedList
 
-from uwfq_core.batch import Batch
 from uwfq_core.clock import VirtualClock
-from uwfq_core.estimator import EstimateSource
+from uwfq_core.estimation.batch import Batch
+from uwfq_core.estimation.estimator import EstimateSource
+from uwfq_core.estimation.live import is_like_papers, live_size, size_after_overrun
 from uwfq_core.job import Job, Rank
 from uwfq_core.policy import Policy
 from uwfq_core.saved import number
+from uwfq_core.switches import ALL_CORRECTIONS, Correction
 from uwfq_core.units import LEAST_WORK, TICKS, UNIT_WEIGHT, ticks, weight_units
 
 _DECLARED = EstimateSource.DECLARED
@@ -41,6 +43,8 @@ class Scheduler(ABC):
         self.policy = policy
         self.grace_seconds = grace_seconds
         self.metered = metered
+        self.corrections = ALL_CORRECTIONS
+        """Change them only before the first job."""
         self._cores = max(0, cores)
         self._now = now
         self._overcounted = 0
@@ -146,13 +150,14 @@ class Scheduler(ABC):
             return
         work = self._use(record, max(record.used, ticks(used_slot_seconds)), left)
         record.in_flight = ticks(in_flight)
-        if size := record.live_size(ticks(left or 0)):
+        live = Correction.LIVE_SIZES in self.corrections
+        if live and (size := live_size(record, ticks(left or 0))):
             record.ideal = False
             self._resize(record, size)
             self._teach(record, size)
         elif record.overrun > LEAST_WORK and self._out_of_grace(record):
             self._settle(record)
-            record.re_estimate()
+            record.size = size_after_overrun(record)
             self._enter(record)
         self._meter(work)
 
@@ -235,7 +240,7 @@ class Scheduler(ABC):
             record = self._register(job, user, slot_seconds, (sources or {}).get(job, _DECLARED))
             record.used = max(0, ticks(used_slot_seconds))
             if record.used >= record.size:
-                record.re_estimate()
+                record.size = size_after_overrun(record)
             records.append(record)
         self._load(snapshot, records)
 
@@ -257,14 +262,14 @@ class Scheduler(ABC):
         if used and job.started is None:
             job.started = self._arrivals
         if left is not None:
-            job.compare_with_paper(ticks(left), self._grace)
+            job.ideal = is_like_papers(job, ticks(left), self._grace)
         return work
 
     def _teach(self, job: Job, size: int) -> None:
         """Lets the user's waiting jobs learn from this one's size."""
         if job.user not in self._head_of:
             self._batches.pop(job.user, None)
-        elif job.guessed:
+        elif job.guessed and Correction.BATCHES in self.corrections:
             batch = self._batches.setdefault(job.user, Batch())
             batch.note(job, size)
             for waiting, guess in batch.corrections(self._queue(job.user)):

@@ -9,12 +9,12 @@ import itertools
 from collections.abc import Iterator
 from typing import cast
 
-from uwfq_core.account import Account
+from uwfq_core.corrections.account import Account
+from uwfq_core.corrections.scheduler import UWFQScheduler
 from uwfq_core.job import Job, Rank
 from uwfq_core.scheduler import Skip
 from uwfq_core.sumtree import Key, SumTree
 from uwfq_core.units import UNIT_WEIGHT
-from uwfq_core.uwfq import UWFQScheduler
 
 HEAD = 64
 _USERS_PROJECTED = 256
@@ -134,7 +134,7 @@ class SlackScheduler(UWFQScheduler):
     def _fluid_end(self, job: Job) -> int:
         account = cast(_ProjectedAccount, self._accounts[job.user])
         account.catch_up(self._clock.time)
-        return account.fluid_end(job) - account.head_start(job)
+        return account.fluid_end(job) - account.passed(job)
 
     def _work_until(self, times: list[int]) -> list[int]:
         """The work that the cluster does from now until each of these virtual times.

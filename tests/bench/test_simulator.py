@@ -1,13 +1,14 @@
 import dataclasses
 import operator
 import random
+from fractions import Fraction
 from statistics import fmean
 
 import pytest
 
 from benchmarks.traces import GOOGLE, GOOGLE_ABSENT, trace_path
 from benchmarks.workloads import against, mix
-from tests.core.naive import fluid_ujf, random_jobs
+from tests.core.naive import fluid_ujf, papers_ends, random_jobs
 from uwfq.bench.measures import compare
 from uwfq.bench.model import Replay, Setup, Trace, TraceJob
 from uwfq.bench.simulator import fluid_finishes, simulate
@@ -27,7 +28,7 @@ REFERENCE = {
 # The light users' mean and everyone's under UJF, from the same model.
 STAGED = {"staged-mixed": [5.99, 15.48], "staged-late-wide": [7.82, 179.01]}
 # Of `Ratios`, with declared sizes and with learned ones.
-LIMITS = {False: (1.02, 0.73, 1.25), True: (1.02, 0.83, 1.6)}
+LIMITS = {False: (1.03, 0.73, 1.25), True: (1.02, 0.83, 1.6)}
 
 
 def load(name):
@@ -69,6 +70,27 @@ def test_no_job_ends_later_than_the_papers_bound(seed):
     fair = [fair[job.name] for job in trace.jobs]
     assert max(end - due for end, due in zip(replay.finishes, fair, strict=True)) <= bound
     assert fluid_finishes(trace, setup) == pytest.approx(fair)
+
+
+def test_the_papers_job_is_not_moved_by_a_smaller_one_of_its_user():
+    rows = [("a", 1.566, 155.627), ("b", 2.001, 7.341), ("c", 2.431, 8.447), ("a", 3.253, 18.027)]
+    trace = as_trace([(f"j{n}", *row) for n, row in enumerate(rows)])
+    ends = simulate(trace, Policy.UWFQ, Setup(32), thorough=True).finishes
+    assert ends == pytest.approx([6.43, 7.22, 7.49, 6.99], abs=0.005)
+
+
+@pytest.mark.parametrize("thorough", [False, True])
+@pytest.mark.parametrize("task_seconds", [0, Fraction(1, 2)])
+@pytest.mark.parametrize(("seed", "load"), [(0, 0.7), (1, 1), (2, 1.5)])
+def test_the_papers_jobs_end_when_the_papers_do(seed, load, task_seconds, thorough):
+    rng, now, jobs = random.Random(seed), 0, []
+    for number in range(150):
+        now += Fraction(rng.expovariate(load * 32 / 45))
+        user, size = int(5 * rng.random() ** 2), Fraction(rng.lognormvariate(3, 1.3))
+        jobs.append((f"j{number}", f"u{user}", now, size))
+    ours = simulate(as_trace(jobs), Policy.UWFQ, Setup(32, float(task_seconds)), thorough=thorough)
+    papers = papers_ends(jobs, 32, task_seconds)
+    assert ours.finishes == pytest.approx([papers[job[0]] for job in jobs], abs=1e-4)
 
 
 def test_slack_beats_uwfq_and_stays_fair():

@@ -35,11 +35,22 @@ def collector_fails_alone(jobs):
     assert (jobs["collector"].phase, jobs["collector"].reason) == (Phase.FAILED, "PythonError")
 
 
+def stream_stays_within_its_share(jobs):
+    assert_succeeded(jobs, "bystander")
+    assert jobs["may-fail-stream"].reason == "ShareExceeded"
+
+
+def runaway_fails_alone(jobs):
+    assert_succeeded(jobs, "bystander")
+    assert jobs["may-fail-runaway"].reason == "DeadlineExceeded"
+
+
 @dataclass(frozen=True)
 class Case:
     check: Callable = assert_succeeded
     quick: dict[str, str] | None = field(default_factory=dict)
     """The text to replace for the quick form. None where a case needs a driver to itself."""
+    cores: int = 2
 
 
 # On a busy machine a slow query proves nothing. tests/driver shows the same without a clock.
@@ -51,10 +62,12 @@ CASES = {
         quick={"sleep(8)": "sleep(2)", "sleep(4)": "sleep(1)", "sleep(12)": "sleep(4)"}
     ),
     "context-settings": Case(),
+    "endless-stream": Case(stream_stays_within_its_share, quick=None, cores=4),
     "hints-change-output": Case(equal_samples),
     "large-collect": Case(collector_fails_alone, quick=None),
     "long-c-call": Case(quick=UNTIMED | {"+ 45": "+ 5", "sleep(30)": "sleep(3)"}),
     "sql-forms": Case(variables_filled_in),
+    "stopped-tasks-go-on": Case(runaway_fails_alone, quick=None, cores=4),
     "streaming-context-stop": Case(quick=UNTIMED | {"+ 25": "+ 5", "sleep(5)": "sleep(2)"}),
     "two-writers": Case(no_row_lost, quick={"15000": "5000", "6000": "2000"}),
     "urgent-job-waits": Case(lambda jobs: assert_succeeded(jobs, "urgent"), quick=None),
@@ -84,5 +97,5 @@ def test_quick_form(side_by_side, name):
 @pytest.mark.timeout(420)
 @pytest.mark.parametrize("name", CASES)
 def test_as_written(name):
-    with EmbeddedDriver("local[2]", QUICK_JVM) as driver:
+    with EmbeddedDriver(f"local[{CASES[name].cores}]", QUICK_JVM) as driver:
         CASES[name].check(run_jobs(driver, read_case(name), timeout=300)[name])

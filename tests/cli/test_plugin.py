@@ -111,6 +111,32 @@ def test_queue_top_and_why_explain_a_wait_and_cancel_ends_it(alice, bob, platfor
     assert {platform.status(name)["phase"] for name in ("x-last", "z-long")} == {"Cancelled"}
 
 
+def test_why_names_preempted_tasks_and_the_folder_that_a_write_waits_for(bob, platform, tmp_path):
+    platform.configure(scheduling={"advisoryTaskSeconds": 0.2})
+    write = f"INSERT OVERWRITE DIRECTORY '{tmp_path}/out' USING csv "
+    platform.submit("long", user="etl", sql=write + sleeping_sql(4, 600), estimatedSlotSeconds=2400)
+    platform.until(
+        lambda: platform.status("long").get("progress", {}).get("runningTasks") == 4,
+        lambda: platform.status("long"),
+    )
+    platform.submit("short", user="ann", sql=sleeping_sql(1, 0))
+    platform.wait("short", "Succeeded")
+    platform.submit("row", user="ann", sql=write + "SELECT 1")
+    platform.until(
+        lambda: (
+            platform.status("row").get("waitingToWrite")
+            and platform.status("long").get("preemptedTasks")
+        ),
+        lambda: platform.status("row"),
+    )
+    why = bob("why", "row").stdout
+    assert re.search(rf"Waiting: +to write folder {tmp_path}/out/, for .* another job's write", why)
+    assert "Finish" not in why
+    assert re.search(r"Preempted: +\d tasks? killed for short queries", bob("why", "long").stdout)
+    bob("cancel", "long", "--wait")
+    platform.wait("row", "Succeeded")
+
+
 def test_rerun_gives_a_cancelled_job_a_new_run(bob, platform):
     platform.submit("again", cancel=True)
     platform.wait("again", "Cancelled")

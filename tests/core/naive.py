@@ -1,5 +1,6 @@
 """Models to test against, in exact fractions and plain loops. They share no code with the core."""
 
+import math
 from dataclasses import dataclass, field
 from fractions import Fraction
 
@@ -88,3 +89,24 @@ def random_jobs(rng, count=40, users=4, load=1.2, cores=8):
         now += Fraction(int(rng.choice([0, 2]) * rng.expovariate(load * cores / 128)), 8)
         jobs.append((f"j{index}", f"u{int(users * rng.random() ** 2)}", now, size))
     return jobs
+
+
+def papers_ends(jobs, cores, task_seconds):
+    """End times of (name, user, arrival, size) jobs, each core going to the earliest deadline."""
+    paper, coming = Paper(cores), sorted(jobs, key=lambda job: job[2])
+    waiting, running, ends = {}, [], {}
+    while coming or running:
+        now = min(running + [job[2] for job in coming[:1]])
+        running = [end for end in running if end > now]
+        while coming and coming[0][2] <= now:
+            name, user, _, size = coming.pop(0)
+            paper.submit(name, user, size, now)
+            tasks = max(cores, math.ceil(size / task_seconds)) if task_seconds else cores
+            waiting[name] = [size / tasks] * tasks
+        while waiting and len(running) < cores:
+            name = min(waiting, key=paper.deadlines.get)
+            running.append(now + waiting[name].pop())
+            ends[name] = float(running[-1])
+            if not waiting[name]:
+                del waiting[name]
+    return ends

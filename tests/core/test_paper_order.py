@@ -7,6 +7,8 @@ import pytest
 
 from tests.core.naive import Paper, random_jobs
 from uwfq_core import Policy, make_scheduler
+from uwfq_core.corrections.scheduler import UWFQScheduler
+from uwfq_core.paper import PaperScheduler
 
 YEAR = 365 * 86400
 
@@ -22,10 +24,11 @@ def assert_agrees(scheduler, paper, live):
 
 
 @pytest.mark.parametrize("weights", [{}, {"u0": 3, "u1": Fraction(1, 2)}])
+@pytest.mark.parametrize("kind", [PaperScheduler, UWFQScheduler])
 @pytest.mark.parametrize("seed", range(20))
-def test_deadlines_and_order_are_the_papers(seed, weights):
+def test_deadlines_and_order_are_the_papers(seed, kind, weights):
     rng = random.Random(seed)
-    scheduler, paper, live = make_scheduler(Policy.UWFQ, 8), Paper(8, weights), {}
+    scheduler, paper, live = kind(Policy.UWFQ, 8, 2, 0, False), Paper(8, weights), {}
     for user, weight in weights.items():
         scheduler.set_weight(user, float(weight), 0)
     for job, user, now, size in random_jobs(rng, load=rng.choice([0.6, 1.2, 3])):

@@ -106,13 +106,46 @@ def test_what_a_batch_learns_keeps_it_in_order_of_input_and_within_bounds(schedu
     assert scheduler.size("huge") <= 6 * scheduler.size("a")
 
 
-def test_overruns_earn_a_backlog_no_lead_over_newcomers(scheduler):
-    scheduler.submit("backlog", "heavy", 1e6, 0)
-    for index in range(50):
-        scheduler.submit(f"q{index}", "light", 0.1, index, source="Default")
-        scheduler.observe("backlog", 4 * (index + 1), index)
-        scheduler.finish(f"q{index}", 4, index)
-    assert scheduler.virtual_time <= 205
+def run_ahead(scheduler, job):
+    """A job of ann's that was guessed small takes all cores for ten seconds, beside a backlog."""
+    scheduler.submit(job, "ann", 1, 0, source="Default")
+    for second in range(1, 11):
+        scheduler.observe(job, 8 * second, 0, left=0)
+    scheduler.finish(job, 80, 0)
+
+
+def wait_of_a_small_job(scheduler):
+    scheduler.submit("small", "ann", 1, 0, source="Default")
+    return scheduler.deadline("small") - scheduler.virtual_time
+
+
+def test_a_small_job_passes_the_debt_of_one_large_job_and_a_large_one_does_not(scheduler):
+    scheduler.submit("backlog", "bo", 1e6, 0)
+    run_ahead(scheduler, "first")
+    scheduler.submit("large", "ann", 50, 0, source="History")
+    assert wait_of_a_small_job(scheduler) == pytest.approx(1, abs=0.1)
+    assert scheduler.deadline("large") > scheduler.virtual_time + 80
+
+
+def test_but_not_that_of_several(scheduler):
+    scheduler.submit("backlog", "bo", 1e6, 0)
+    for number in range(6):
+        run_ahead(scheduler, f"job-{number}")
+    assert wait_of_a_small_job(scheduler) > 150
+
+
+@pytest.mark.parametrize("ended", [True, False])
+def test_what_a_small_job_passes_survives_a_restart(scheduler, ended):
+    jobs = [("backlog", "bo", 1e6, 0)] + [("first", "ann", 120, 80)] * (not ended)
+    scheduler.submit(*jobs[0])
+    scheduler.submit("first", "ann", 1, 0, source="Default")
+    for second in range(1, 11):
+        scheduler.observe("first", 8 * second, 0, left=0)
+    if ended:
+        scheduler.finish("first", 80, 0)
+    restored = make_scheduler(scheduler.policy, 8, metered=True)
+    restored.restore(scheduler.snapshot(0), jobs, 0)
+    assert wait_of_a_small_job(restored) == pytest.approx(wait_of_a_small_job(scheduler), abs=0.1)
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from uwfq_core import Estimator
-from uwfq_core.tables import Tables
+from uwfq_core.estimation.tables import Tables
 
 SCANS = {"spark_catalog.shop.Orders": 1, "spark_catalog.shop.items": 10, "/lake/logs/day=1": 100}
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.driver.client import Client, python, sql
-from tests.rig.spark import QUICK_JVM, QUICK_OPTIONS, local_cluster, spark_api
+from tests.rig.spark import QUICK_JVM, QUICK_OPTIONS, local_cluster, sleeping_sql, spark_api
 from tests.rig.waiting import wait_for
 from uwfq.api.protocol import Outcome, Sharing
 from uwfq.driver.embedded import EmbeddedDriver
@@ -68,3 +68,19 @@ def test_a_cancelled_task_that_ignores_interrupts_does_not_keep_executors(driver
     await_cores(client, 0)
     running = "print(spark._jsc.sc().taskScheduler().rootPool().runningTasks())"
     assert client.printed(running) == "0"
+
+
+def test_a_preempted_task_still_asks_for_its_executor(driver):
+    def needed():
+        return client.printed(
+            "print(spark._jsc.sc().executorAllocationManager().get().listener()"
+            ".totalRunningTasksPerResourceProfile(0) + spark._jsc.sc().executorAllocationManager()"
+            ".get().listener().pendingTasksPerResourceProfile(0))"
+        )
+
+    client = Client(driver)
+    job = client.start(sql(sleeping_sql(3, 3600), long_task_seconds=0.5))
+    client.until(job, lambda state: state.running_tasks == 3)
+    query = sql(sleeping_sql(1, 3600), user="bo", long_task_seconds=7200)
+    client.until(client.start(query, order=[query, job]), lambda state: state.running_tasks)
+    wait_for(lambda: needed() == "4", "Spark to count the killed task as waiting")

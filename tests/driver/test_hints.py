@@ -167,3 +167,32 @@ def test_slot_time_is_sparks_own_run_time(client, ending):
     shuffled = sum(t.run_seconds for t in tasks if t.reads_shuffle)
     assert state.shuffle_seconds == pytest.approx(shuffled, rel=0.02)
     assert state.completed_tasks == sum(task.status == "SUCCESS" for task in tasks)
+
+
+@pytest.mark.parametrize(
+    ("rows", "hinted"),
+    [
+        ("SELECT max(text) AS text, id % 3 AS p FROM {} GROUP BY id % 3", True),
+        ("SELECT /*+ REPARTITION(3) */ text, id % 3 AS p FROM {}", True),
+        ("SELECT text, id % 3 AS p FROM {}", False),
+        ("SELECT text, p FROM {} JOIN (SELECT id % 3 p FROM range(9) GROUP BY 1) ON id = p", False),
+        ("SELECT first(text) AS text, id % 3 AS p FROM {} GROUP BY id % 3", False),
+    ],
+)
+def test_a_write_has_hints_only_before_a_shuffle_and_keeps_its_files(
+    client, table, tmp_path, rows, hinted
+):
+    def write(folder, **hints):
+        name = f"t_{uuid.uuid4().hex}"
+        create = f"CREATE TABLE {name} USING csv PARTITIONED BY (p) LOCATION '{tmp_path / folder}'"
+        job = sql(f"{create} AS {rows.format(table)}; DROP TABLE {name}", **hints)
+        state, files = client.succeed(job), list((tmp_path / folder).rglob("part-*"))
+        lines = sorted(
+            (file.parent.name, line) for file in files for line in file.read_text().split()
+        )
+        return state, len(files), lines
+
+    (state, *ours), (plain, *sparks) = write("ours", **HINTED), write("sparks")
+    assert ours == sparks
+    assert (state.completed_tasks > plain.completed_tasks + 10) == hinted
+    assert bool(state.unhinted) != hinted

@@ -16,5 +16,6 @@ def test_the_drivers_java(tmp_path):
     )
     junit = ["org.junit.platform.console.ConsoleLauncher", "execute", "--fail-if-no-tests"]
     limit = "--config=junit.jupiter.execution.timeout.default=60s"
-    command = [*JAVA, "-Xmx512m", "-cp", f"{tmp_path}:{path}", *junit, limit]
+    opens = "--add-opens=java.base/java.lang=ALL-UNNAMED"  # as Spark's launcher does
+    command = [*JAVA, "-Xmx512m", opens, "-cp", f"{tmp_path}:{path}", *junit, limit]
     assert subprocess.call([*command, f"--scan-classpath={tmp_path}"]) == 0

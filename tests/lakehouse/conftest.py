@@ -33,8 +33,8 @@ def lakehouse():
     subprocess.run(["make", "-C", REPO, ".venv-lakehouse/.installed"], check=True)
 
     @contextmanager
-    def start(folder, conf, variables=None, **options):
-        driver = EmbeddedDriver("local[4]", QUICK_JVM | conf, log_path=folder / "log", **options)
+    def start(folder, conf, variables=None, master="local[4]", **options):
+        driver = EmbeddedDriver(master, QUICK_JVM | conf, log_path=folder / "log", **options)
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(sys, "executable", str(PROGRAMS / "python"))
             patch.chdir(folder)

@@ -16,6 +16,13 @@ from tests.rig.environments import environment
 from tests.rig.waiting import wait_for
 
 PASSWORD = "s3cret $word"
+# Moto takes any. With these set, the SDK asks nobody else for credentials or a region.
+CREDENTIALS = {
+    "AWS_ACCESS_KEY_ID": "test",
+    "AWS_SECRET_ACCESS_KEY": "test",
+    "AWS_REGION": "us-east-1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+}
 
 
 class Postgres:

@@ -18,13 +18,6 @@ from uwfq.api.protocol import Outcome
 
 pytestmark = [pytest.mark.compat, pytest.mark.timeout(900)]
 EXTENSIONS = "spark.sql.extensions"
-# Moto takes any. With these set, the SDK asks nobody else for credentials or a region.
-CREDENTIALS = {
-    "AWS_ACCESS_KEY_ID": "test",
-    "AWS_SECRET_ACCESS_KEY": "test",
-    "AWS_REGION": "us-east-1",
-    "AWS_EC2_METADATA_DISABLED": "true",
-}
 
 
 @pytest.fixture(scope="module")
@@ -47,7 +40,9 @@ def driver(lakehouse, database, s3, tmp_path_factory):
     iceberg = recipe("spark.sql.catalog.lake", address | {"$(CATALOG_PASSWORD)": servers.PASSWORD})
     both = {EXTENSIONS: f"{delta[EXTENSIONS]},{iceberg[EXTENSIONS]}"}
     conf = storage | delta | iceberg | both | {"spark.sql.shuffle.partitions": "2"}
-    with lakehouse(tmp_path_factory.mktemp("lake"), conf, CREDENTIALS, connect_port=0) as driver:
+    with lakehouse(
+        tmp_path_factory.mktemp("lake"), conf, servers.CREDENTIALS, connect_port=0
+    ) as driver:
         Client(driver).succeed(sql("CREATE NAMESPACE lake.shop"))
         yield driver
 

@@ -37,6 +37,17 @@ def test_use_entitlement_and_lag(make_world):
     assert world.scrape()(FAIRNESS) == pytest.approx(1)
 
 
+def test_preempted_tasks_are_counted_apart_from_use(world):
+    world.apply("a", user="a")
+    world.driver_says("a", preempted_tasks=2, lost_seconds=7)
+    world.scrape()
+    world.succeed("a", slot_seconds=20, preempted_tasks=3, lost_seconds=9)
+    metrics = world.scrape()
+    assert metrics.by_user("uwfq_user_preempted_tasks_total") == {"a": 3}
+    assert metrics.by_user("uwfq_user_preempted_slot_seconds_total") == {"a": 9}
+    assert metrics.by_user(USED) == {"a": 20}
+
+
 def test_use_that_the_driver_takes_back_is_never_counted(world):
     world.apply("job")
     world.driver_says("job", slot_seconds=3, running_tasks=4)

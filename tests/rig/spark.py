@@ -41,16 +41,16 @@ def connect_driver(spark_driver):
     return spark_driver
 
 
-def local_cluster(folder, monkeypatch, cores, mebibytes=1024):
+def local_cluster(folder, monkeypatch, cores, mebibytes=1024, executors=1, spark=None):
     """The master URL of Spark's own one-machine cluster: executors are JVMs of their own."""
     # It writes in its home.
     home = folder / "spark"
     home.mkdir()
     for name in ("bin", "jars", "python"):
-        (home / name).symlink_to(Path(pyspark.__file__).with_name(name))
+        (home / name).symlink_to((spark or Path(pyspark.__file__).parent) / name)
     monkeypatch.setenv("SPARK_HOME", str(home))
     monkeypatch.setenv("SPARK_SCALA_VERSION", "2.12" if pyspark.__version__ < "4" else "2.13")
-    return f"local-cluster[1,{cores},{mebibytes}]"
+    return f"local-cluster[{executors},{cores},{mebibytes}]"
 
 
 def sleeping_sql(tasks, seconds):

@@ -29,8 +29,10 @@ UNCHECKED = re.compile(
 
 
 def main(arguments):
-    sources = sorted(SOURCES.rglob("*.java"))
-    formatted = [*sources, *(REPO / "tests/java").rglob("*.java"), JANINO_CHECK]
+    every = sorted(SOURCES.rglob("*.java"))
+    # A class for older versions of Spark is compiled by `make compat`.
+    sources = [path for path in every if "Before" not in path.stem]
+    formatted = [*every, *(REPO / "tests/java").rglob("*.java"), JANINO_CHECK]
     formatter = [*JAVA, "-jar", java_tool("google-java-format")]
     if arguments == ["--format"]:
         return subprocess.call([*formatter, "--replace", *formatted])

@@ -82,7 +82,11 @@ class Attempt(Record):
     """Bytes of a shuffle wanted for one task, likewise."""
     sharing: Sharing = Sharing.RANKED
     weight: float = 1
-    """The user's weight, for `USER_FAIR`."""
+    """The user's weight."""
+    long_task_seconds: float = 0
+    """Tasks that take longer give way to short ones. With 0 it takes no part in preemption."""
+    preemptible: bool | None = None
+    """As in a UserJob."""
 
 
 class Grant(Record):
@@ -101,7 +105,8 @@ class Grant(Record):
     scan_partitions: int | None = None
     scan_bytes: int | None = None
     shuffle_bytes: int | None = None
-    """These four are for its queries, as in an `Attempt`."""
+    long_task_seconds: float = 0
+    """These five are for its queries, as in an `Attempt`."""
 
 
 class Access(Record):
@@ -160,14 +165,29 @@ class Outcome(StrEnum):
 
 
 class QueryOrigin(Record):
-    """Marks an attempt that the driver began by itself: a session's query that has tasks."""
+    """Marks an attempt that the driver began by itself: a session's query that has tasks.
+
+    Or the *leftovers* of an attempt that has ended: its tasks that go on all the same.
+    """
 
     grant: str
+    """Empty for leftovers."""
     user: str
     fingerprint: str
     """The same for the same query with other literals."""
     text: str = ""
     """Its start, or what kind of plan it is, in at most 200 characters."""
+
+
+class WriteWait(Record):
+    """A write's wait for other jobs' writes."""
+
+    target: str
+    """The table or folder."""
+    since: float
+    """Seconds since the epoch, on the driver's clock."""
+    writers: int
+    """How many are ahead of it."""
 
 
 class AttemptState(Record):
@@ -183,7 +203,7 @@ class AttemptState(Record):
     """Seconds since the epoch, on the driver's clock."""
     finished: float | None = None
     slot_seconds: float = 0
-    """Core time used so far: running, failed and killed tasks included."""
+    """Core time used so far: running, failed and killed tasks included, but not preempted ones."""
     shuffle_seconds: float = 0
     """The part of `slot_seconds` spent in stages that read a shuffle; final with `outcome`."""
     left_seconds: float | None = None
@@ -204,12 +224,21 @@ class AttemptState(Record):
     pending_tasks: int = 0
     """Tasks that could start now, given a core."""
     completed_tasks: int = 0
+    preempted_tasks: int = 0
+    lost_seconds: float = 0
+    """The core time that those had used."""
+    write_wait: WriteWait | None = None
     result: Result | None = None
     log_tail: str = ""
     log_bytes: int = 0
     """Bytes printed in all, of which `log_tail` is the end."""
     output_kept: bool = False
     """It has ended, and the driver keeps more of its output than is here."""
+
+    @property
+    def is_leftovers(self) -> bool:
+        """See `QueryOrigin`. No restart of the driver waits for them."""
+        return self.query is not None and not self.query.grant
 
 
 class Changes(Record):

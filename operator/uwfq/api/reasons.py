@@ -54,6 +54,8 @@ class Reason(StrEnum):
     """Failed: `activeDeadlineSeconds` ran out."""
     QUEUE_FULL = "QueueFull"
     """Failed: the user already had `maxQueuedJobs` jobs waiting."""
+    SHARE_EXCEEDED = "ShareExceeded"
+    """Failed: tasks that never end held more than the user's share while another user waited."""
     DRIVER_LOST = "DriverLost"
     """Failed: the driver went away during the attempt, which may have written output."""
     DRIVER_ERROR = "DriverError"

@@ -106,6 +106,8 @@ class Scheduling(Model):
     """The order of jobs: UWFQ, UWFQSlack, or the baselines CFQ, UJF, Fair and FIFO."""
     advisory_task_seconds: float = Field(default=1, ge=0, le=86400)
     """How long one task should take. 0 turns runtime partitioning off."""
+    preemption: bool = True
+    """Take cores back from long tasks for short queries. Only UWFQ and UWFQSlack do."""
     grace_seconds: float = Field(default=2, ge=0, le=86400)
     """How long, on all cores, a user's jobs may outrun their estimates before moving back."""
     max_running_jobs: int = Field(default=64, ge=1, le=10_000)

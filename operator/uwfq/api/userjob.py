@@ -94,6 +94,9 @@ class UserJobSpec(Model):
     """The job's size in core-seconds. Default: learned from the user's earlier runs."""
     advisory_task_seconds: float | None = Field(default=None, ge=0, le=86400)
     """How long one task should take; 0 turns partition hints off. Default: the SharedSpark's."""
+    preemptible: bool | None = None
+    """Which tasks may be killed and run again. Default: those known to be safe to repeat. With
+    true, also those that run the job's own functions; with false, none."""
     spark_conf: SparkConf = Field(default_factory=dict, max_length=256)
     """Spark SQL settings for this job's session only."""
     result_rows: int = Field(default=20, ge=0, le=limits.RESULT_ROWS)
@@ -177,6 +180,17 @@ class Progress(Record):
     """Tasks that have ended."""
 
 
+class WaitingToWrite(Record):
+    """The running attempt's wait for other jobs that write the same data."""
+
+    target: str
+    """The table or folder."""
+    since: Time
+    """When the wait began."""
+    writers: int
+    """How many writes are ahead of it."""
+
+
 class DependencyRun(Record):
     """The successful run of a job in dependsOn that a run builds on."""
 
@@ -245,6 +259,10 @@ class UserJobStatus(Record):
     """When the job should end, if estimates hold and no more urgent job arrives."""
     progress: Progress | None = None
     """While running: task counts."""
+    waiting_to_write: WaitingToWrite | None = None
+    """While running: the write that waits for its turn, if one does."""
+    preempted_tasks: int | None = None
+    """Tasks of the latest attempt that were killed for a short query, and run again for free."""
     estimated_slot_seconds: float | None = None
     """The job's expected size in core-seconds. While it runs, this follows what its tasks show."""
     estimate_source: str | None = None

@@ -3,55 +3,13 @@
 import heapq
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
 
-from uwfq.bench.model import Stage
-from uwfq_core import Estimate, EstimateSource, Scheduler, next_wave, stage_left
+from uwfq.bench.job import ModelJob as ModelJob
+from uwfq_core import Estimate, EstimateSource, Scheduler
 
 _REPORT_SECONDS = 0.1
-
-
-@dataclass(slots=True, eq=False)
-class ModelJob:
-    """A job, and its present stage of equal tasks."""
-
-    index: int
-    user: str
-    size: float
-    stages: list[Stage]
-    """Those that have not begun, the next one last."""
-    exact: bool
-    """Whether it is the paper's job: one stage for all cores, and its size known."""
-    declared: bool = True
-    task_seconds: float = 0
-    pending: int = 0
-    running: int = 0
-    starts: float = 0
-    """The sum of the start times of the running tasks."""
-    ended_seconds: float = 0
-    timed: bool = False
-    """Whether a task of this stage has ended, so that Spark knows how long they take."""
-
-    @property
-    def finished(self) -> bool:
-        return not (self.running or self.pending or self.stages)
-
-    def used(self, now: float) -> float:
-        return min(self.size, self.ended_seconds + self.running * now - self.starts)
-
-    def left(self, now: float, waiting: int) -> float:
-        """What the running tasks, and so many waiting ones, still need."""
-        return stage_left(self.task_seconds, waiting, self._ages(now))
-
-    def known_left(self, now: float) -> float | None:
-        """As much of that as the dispatcher would know."""
-        if self.timed:
-            return self.left(now, self.pending)
-        return None if self.declared else next_wave(self.pending, self._ages(now))
-
-    def _ages(self, now: float) -> list[float]:
-        return [now - self.starts / self.running] * self.running if self.running else []
+_ADMITTED_WAVES = 6
 
 
 class Cores(ABC):
@@ -85,17 +43,19 @@ class RankedCores(Cores):
 
     Like the dispatcher, it reports several times a second, and so a core that comes free is given
     out before the scheduler hears of it. While all jobs are exact, only arrivals and completions
-    can change the order, and it reports only then.
+    can change the order, and it reports only then, unless it is to be `thorough`.
     """
 
     one_at_a_time = False
 
-    def __init__(self, scheduler: Scheduler) -> None:
+    def __init__(self, scheduler: Scheduler, *, thorough: bool = False) -> None:
+        self.may_launch: Callable[[ModelJob], bool] = lambda job: True
         self._scheduler = scheduler
         self._jobs: dict[str, ModelJob] = {}
-        self._inexact = 0
+        self._inexact = int(thorough)
         self._was_inexact = False
         self._of_user: dict[str, dict[ModelJob, None]] = {}
+        self._begun: dict[ModelJob, None] = {}
         self._unreported: dict[ModelJob, None] = {}
         self._reported = -math.inf
         self._next: ModelJob | None = None
@@ -118,17 +78,27 @@ class RankedCores(Cores):
         self._next = None
 
     def pick(self) -> ModelJob | None:
-        if self._next is None or not self._next.pending:
+        if self._next is None or not (self._next.pending and self.may_launch(self._next)):
             jobs = map(self._jobs.__getitem__, self._scheduler.order())
-            self._next = next((job for job in jobs if job.pending), None)
+            self._next = next((job for job in jobs if job.pending and self.may_launch(job)), None)
         return self._next
 
+    def admitted(self) -> list[ModelJob]:
+        """Those that the driver would have, most urgent first: the first ones, and all begun."""
+        jobs, wanted = dict(self._begun), _ADMITTED_WAVES * self._scheduler.cores
+        for job in map(self._jobs.__getitem__, self._scheduler.order()):
+            jobs[job] = None
+            if (wanted := wanted - max(1, job.pending)) <= 0:
+                break
+        return sorted(jobs, key=lambda job: self._scheduler.key(str(job.index)))
+
     def launched(self, job: ModelJob, tasks: int) -> None:
-        self._unreported[job] = None
+        self._unreported[job] = self._begun[job] = None
 
     def released(self, job: ModelJob, tasks: int, now: float) -> None:
         if job.finished:
             self._unreported.pop(job, None)
+            del self._begun[job]
             del self._jobs[str(job.index)]
             del self._of_user[job.user][job]
             if not self._of_user[job.user]:

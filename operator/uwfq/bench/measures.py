@@ -53,6 +53,9 @@ class PolicyResult:
     overall: Summary
     users: dict[str, Summary]
     timeline: Timeline | None
+    preempted_tasks: int = 0
+    wasted: float = 0
+    """The slot seconds that those had used."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,7 +89,10 @@ def compare(
         for result in jobs:
             by_user.setdefault(result.job.user, []).append(result)
         users = {user: summarise(by_user[user]) for user in sorted(by_user)}
-        results.append(PolicyResult(replay.policy, jobs, summarise(jobs), users, replay.timeline))
+        lost = len(replay.wasted), sum(replay.wasted)
+        results.append(
+            PolicyResult(replay.policy, jobs, summarise(jobs), users, replay.timeline, *lost)
+        )
     return Comparison(trace, setup, engine, baseline, results)
 
 

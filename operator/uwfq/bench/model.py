@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
-from uwfq_core import Policy
+from uwfq_core import ALL_CORRECTIONS, Correction, Policy
 
 MOST_SECONDS = 1e11
 _BINS = 400
@@ -58,6 +58,18 @@ class Setup:
     """The advisory task runtime. With 0, a job has one task for each core."""
     grace_seconds: float = 2
     weights: Mapping[str, float] = field(default_factory=dict)
+    preemption: bool | None = None
+    """With None it is on, unless all the trace's jobs are the paper's, which has none."""
+    kills: bool = True
+    """Whether the tasks are safe to kill."""
+    task_spread: float = 0
+    """Simulated tasks take up to this part more or less than their stage's mean."""
+    corrections: Correction = ALL_CORRECTIONS
+
+    def preempts(self, trace: Trace, policy: Policy) -> bool:
+        if self.preemption is None and all(not j.stages and j.declared for j in trace.jobs):
+            return False
+        return policy.preempts and self.preemption is not False
 
 
 class Timeline:
@@ -92,3 +104,5 @@ class Replay:
     finishes: list[float]
     tasks: list[int]
     timeline: Timeline | None = None
+    wasted: list[float] = field(default_factory=list)
+    """The slot seconds that each killed task had used."""

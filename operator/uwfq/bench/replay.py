@@ -101,6 +101,7 @@ class _Run:
     ) -> None:
         self._jobs, self._policy, self._setup, self._speed = trace.jobs, policy, setup, speed
         self._progress = progress
+        self._preempts = setup.preempts(trace, policy)
         users = sorted({job.user for job in trace.jobs})
         self._aliases = {user: f"user-{index:06}" for index, user in enumerate(users)}
         self._timeline = Timeline(trace.jobs[0].arrival)
@@ -120,7 +121,11 @@ class _Run:
                 await queue.wait()
             finally:
                 sampler.cancel()
-            return self._collect(queue.jobs())
+            replay = self._collect(queue.jobs())
+            for account in queue.dispatcher.queue.accounts.current(time.time()).values():
+                tasks = account.preempted_tasks
+                replay.wasted.extend(account.lost * self._speed / tasks for _ in range(tasks))
+            return replay
 
     def _trace_time(self, epoch: float) -> float:
         return self._timeline.start + (epoch - self._started) * self._speed
@@ -132,7 +137,7 @@ class _Run:
             for user, alias in self._aliases.items()
             if user in setup.weights
         ]
-        scheduling = Scheduling(policy=self._policy, users=users)
+        scheduling = Scheduling(policy=self._policy, users=users, preemption=self._preempts)
         scheduling.advisory_task_seconds = setup.task_seconds / self._speed
         scheduling.grace_seconds = setup.grace_seconds / self._speed
         if self._policy.native:
@@ -149,6 +154,7 @@ class _Run:
         spec = UserJobSpec(
             sql=sql,
             user=self._aliases[job.user],
+            preemptible=None if setup.kills else False,
             estimated_slot_seconds=(
                 None if declared is None else min(max(declared / self._speed, 1e-6), 1e9)
             ),

@@ -56,6 +56,12 @@ def legend(comparison: Comparison) -> list[str]:
         f"DVR, DSR: mean share by which jobs end later, or no later, than under"
         f" {comparison.baseline}; violations and slacks count them.",
         "Latest: the most seconds that a job ends after its time under fluid UJF.",
+        *(
+            f"{result.policy}: {_count(result.preempted_tasks, 'task')} preempted, which wasted"
+            f" {result.wasted / sum(job.size for job in comparison.trace.jobs):.1%} of the work."
+            for result in comparison.results
+            if result.preempted_tasks
+        ),
     ]
 
 
@@ -90,12 +96,16 @@ def job_rows(comparison: Comparison) -> Iterator[tuple[str | float, ...]]:
 
 def document(comparison: Comparison) -> dict[str, Any]:
     """The summaries, for JSON."""
+    setup = asdict(comparison.setup) | {"baseline": comparison.baseline}
+    del setup["corrections"]
     return {
-        "setup": asdict(comparison.setup) | {"baseline": comparison.baseline},
+        "setup": setup,
         "policies": [
             {
                 "policy": result.policy.flag,
                 **asdict(result.overall),
+                "preempted_tasks": result.preempted_tasks,
+                "wasted_slot_seconds": result.wasted,
                 "users": {user: asdict(summary) for user, summary in result.users.items()},
             }
             for result in comparison.results

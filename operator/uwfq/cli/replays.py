@@ -69,6 +69,9 @@ def replay_options(command: Callable[..., None]) -> Callable[..., None]:
                help="With learned, none is declared, and a job is new unless its query repeats."),
         option("--grace-seconds", type=Finite(0, 86400), default=2,
                help="How long a user's jobs may outrun their estimates, on all cores."),
+        option("--preemption", type=click.Choice(["auto", "on", "no-kill", "off"]), default="auto",
+               help="Whether cores come back from long tasks. auto is on, unless every job is"
+               " the paper's: one stage of declared size. With no-kill, no task is safe to kill."),
         option("--weight", "weights", metavar="USER=WEIGHT", multiple=True, callback=_weights,
                help="A user's share, where others have 1. May be repeated."),
         option("-o", "--output", type=click.Choice(["table", "csv", "json"]), default="table",
@@ -91,6 +94,8 @@ class Request:
     output: str
     report: Path | None
     estimates: str = "declared"
+    preemption: str = "auto"
+    task_spread: float = 0
 
     def load(self) -> tuple[Trace, Setup]:
         """Reads the trace, and finds all that is wrong before the long part starts."""
@@ -110,7 +115,12 @@ class Request:
             raise InputError(f"--report: {self.report} is the trace, which would be overwritten")
         if self.estimates == "learned":
             trace = trace.undeclared()
-        return trace, Setup(self.cores, self.task_seconds, self.grace_seconds, self.weights)
+        return trace, Setup(
+            *(self.cores, self.task_seconds, self.grace_seconds, self.weights),
+            preemption=None if self.preemption == "auto" else self.preemption != "off",
+            kills=self.preemption != "no-kill",
+            task_spread=self.task_spread,
+        )
 
     def show(self, comparison: "Comparison") -> None:
         from uwfq.bench import tables

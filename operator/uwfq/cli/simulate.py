@@ -4,12 +4,19 @@ from typing import Any
 
 import click
 
-from uwfq.cli.replays import Request, progress_bar, replay_options
+from uwfq.cli.replays import Finite, Request, progress_bar, replay_options
 from uwfq_core import Policy
 
 
 @click.command(short_help="Try policies on a trace, without Spark.")
 @replay_options
+@click.option(
+    "--task-spread",
+    type=Finite(0, 0.99),
+    default=0,
+    show_default=True,
+    help="Tasks take up to this part more or less than their stage's mean.",
+)
 def simulate(**options: Any) -> None:
     """Run TRACE on a task-level model of a cluster, with the production scheduler.
 

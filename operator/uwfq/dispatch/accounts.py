@@ -35,6 +35,9 @@ class Account:
     running_tasks: int = 0
     pending_tasks: int = 0
     used: float = 0
+    preempted_tasks: int = 0
+    lost: float = 0
+    """The core time of preempted tasks, which is no part of `used`."""
     entitled: float = 0
     lag: float = 0
     """Entitled minus used, since the user was last idle."""

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from typing import Protocol, cast
 
 from uwfq.api.base import format_duration, format_time, parse_time
-from uwfq.api.protocol import Attempt, Outcome
+from uwfq.api.protocol import Attempt, Outcome, WriteWait
 from uwfq.api.reasons import Reason
-from uwfq.api.userjob import Progress
+from uwfq.api.userjob import Progress, WaitingToWrite
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
@@ -65,7 +65,7 @@ class JobSponsor:
         status.driver_boot_id = self._dispatcher.outbox.boot_id
         status.start_time = format_time(now)
         status.slot_seconds = status.duration = status.log_tail = status.log_bytes = None
-        status.partition_note = None
+        status.partition_note = status.preempted_tasks = None
         status.output = self._dispatcher.outputs.new()
 
     def attempt(self, entry: Entry) -> tuple[Attempt, str]:
@@ -87,6 +87,7 @@ class JobSponsor:
             spark_conf=spec.spark_conf,
             result_rows=spec.result_rows,
             keep=self._dispatcher.outputs.keeping(status.output, result=spec.keep_result),
+            preemptible=spec.preemptible,
             scan_partitions=status.partitions,
             shuffle_partitions=status.shuffle_partitions,
         )
@@ -106,6 +107,8 @@ class JobSponsor:
         if why := state.unhinted[:_NOTE_CHARACTERS]:
             status.partition_note = f"a query got no partition hints, so tasks may be long: {why}"
         status.log_tail, status.log_bytes = state.log_tail or None, state.log_bytes or None
+        status.preempted_tasks = state.preempted_tasks or None
+        self._show_wait(_job(run.entry), None if state.outcome else state.write_wait)
         if state.outcome:
             status.progress = None
             status.duration = format_duration(_end_time(run, now) - _start_time(run))
@@ -115,6 +118,20 @@ class JobSponsor:
                 pending_tasks=state.pending_tasks,
                 completed_tasks=state.completed_tasks,
             )
+
+    def _show_wait(self, job: Job, wait: WriteWait | None) -> None:
+        shown = (
+            None
+            if wait is None
+            else WaitingToWrite(
+                target=wait.target[:_NOTE_CHARACTERS],
+                since=format_time(wait.since),
+                writers=wait.writers,
+            )
+        )
+        if shown != job.status.waiting_to_write:
+            job.status.waiting_to_write = shown
+            self._outlook.hasten(job)
 
     def left(self, entry: Entry) -> None:
         job = _job(entry)

@@ -94,7 +94,8 @@ class Dispatcher:
     @property
     def busy(self) -> bool:
         """Whether restarting the driver now would lose work or an outcome."""
-        return bool(self.runs or self._unstored) or self.strays.busy
+        working = any(not run.state.is_leftovers for run in self.runs.values())
+        return working or bool(self._unstored) or self.strays.busy
 
     def cycle(self, now: float) -> None:
         """One round of scheduling."""
@@ -264,6 +265,7 @@ class Dispatcher:
         sizes = task_bytes(self.queue.estimate(entry), self._task_seconds(entry))
         attempt.scan_bytes, attempt.shuffle_bytes = sizes
         attempt.sharing = self.queue.sharing
+        attempt.long_task_seconds = self.queue.long_task_seconds
         attempt.weight = self.queue.settings(entry.user).weight
         run = self.runs[entry.work.uid] = self._attempts[attempt.id] = Run(
             entry, attempt, boot_id, now
@@ -276,6 +278,8 @@ class Dispatcher:
             state.running_tasks = state.pending_tasks = 0
         account.running_tasks += state.running_tasks - run.state.running_tasks
         account.pending_tasks += state.pending_tasks - run.state.pending_tasks
+        account.preempted_tasks += max(0, state.preempted_tasks - run.state.preempted_tasks)
+        account.lost += max(0, state.lost_seconds - run.state.lost_seconds)
         if state.scans != run.state.scans:
             self.queue.scanned(entry, state.scans, now)
         run.update(state, now)

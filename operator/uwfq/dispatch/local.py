@@ -125,7 +125,8 @@ class LocalQueue:
         """Jobs are kept whatever their time to live: they are the output."""
 
     def _has_work(self) -> bool:
-        if self.dispatcher.queue.entries:
+        leftovers = sum(run.state.is_leftovers for run in self.dispatcher.runs.values())
+        if len(self.dispatcher.queue.entries) > leftovers:
             return True
         self._controller.cycle()
         return any(

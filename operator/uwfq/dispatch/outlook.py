@@ -31,12 +31,17 @@ class Outlook:
         self._unannounced: dict[Job, None] = {}
         self._announce_at = math.inf
         self._refreshed = self._not_before = 0.0
+        self._hastened: set[str] = set()
         self._shown: dict[str, tuple[object, ...]] = {}
 
     def announce(self, job: Job, now: float) -> None:
         """Has a waiting job published with the next forecast, outside the budget."""
         self._unannounced[job] = None
         self._announce_at = min(self._announce_at, now + ANNOUNCE_DELAY)
+
+    def hasten(self, job: Job) -> None:
+        """Has a running job refreshed soon, however small it is."""
+        self._hastened.add(job.uid)
 
     def refresh(self, clock: Callable[[], float]) -> list[Job]:
         """The jobs to publish now."""
@@ -55,6 +60,7 @@ class Outlook:
             running = heapq.nsmallest(spare, stale_running, key=lambda job: job.published)
             self._shown = {uid: shown for uid, shown in self._shown.items() if uid in entries}
             self._shown.update((job.uid, _progress(job)) for job in running)
+            self._hastened = (self._hastened & entries.keys()) - {job.uid for job in running}
             jobs += running + heapq.nlargest(
                 budget - len(running),
                 stale_waiting,
@@ -84,11 +90,13 @@ class Outlook:
                 work = until
             if not isinstance(job, Job):
                 continue
-            job.finish_estimate = now + min(until / queue.cores, 1e9) if predictable else None
+            known = predictable and not job.status.waiting_to_write
+            job.finish_estimate = now + min(until / queue.cores, 1e9) if known else None
             due = now - job.published >= _least_age(job, entry, estimates[kind])
             if entry.running:
                 moved = _progress(job) != self._shown.get(uid)
-                if due and moved and job.status.progress and not job.deleted:
+                news = uid in self._hastened or (due and moved)
+                if news and job.status.progress and not job.deleted:
                     running.append(job)
                 continue
             job.position = position = position + 1

@@ -143,6 +143,7 @@ class Queries:
         return grant.model_copy(
             update={
                 "weight": queue.settings(grant.user).weight,
+                "long_task_seconds": queue.long_task_seconds,
                 "scan_partitions": hints(estimate, seconds, cores, PARTITIONS)[0],
                 "scan_bytes": scan_bytes,
                 "shuffle_bytes": shuffle_bytes,

@@ -10,7 +10,8 @@ from uwfq.dispatch.accounts import Accounts, certain
 from uwfq.dispatch.work import Entry as Entry
 from uwfq.dispatch.work import Remembered, Work
 from uwfq_core import Estimate, EstimateSource, Estimator, Policy, Scheduler, make_scheduler
-from uwfq_core.estimator import ALIKE
+from uwfq_core.estimation.estimator import ALIKE
+from uwfq_core.preemption import long_task_seconds
 
 OBSERVED = "Observed"
 """The source of a size that the job's own tasks have shown."""
@@ -56,6 +57,13 @@ class Queue:
     @property
     def sharing(self) -> Sharing:
         return _SHARING.get(self.scheduling.policy, Sharing.RANKED)
+
+    @property
+    def long_task_seconds(self) -> float:
+        """As in an `Attempt`."""
+        scheduling = self.scheduling
+        preempts = scheduling.preemption and scheduling.policy.preempts
+        return long_task_seconds(scheduling.advisory_task_seconds) if preempts else 0
 
     def set_cores(self, cores: int, now: float) -> None:
         if cores != self.cores:

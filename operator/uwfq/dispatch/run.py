@@ -63,6 +63,8 @@ class Run:
 
     def claim(self, now: float) -> float:
         """Its demand, or a core while its next stage is due: a pause should admit nobody."""
+        if self.state.is_leftovers:
+            return 0  # the driver has made up for their cores
         due = not self.stop and now < self.paused + PAUSE_SECONDS
         return self.demand(now) or (min(self.expected_tasks, 1) if due else 0)
 

@@ -28,6 +28,11 @@ class Classes:
         """Compiles it once, with all that it names."""
         return self._loader.loadClass(f"uwfq.{name}")
 
+    def share(self, name: str) -> None:
+        """Lets Spark find a class by its name. It must name no other class of ours."""
+        source = SOURCES.joinpath("uwfq", *name.split(".")).with_suffix(".java")
+        self.call("spark.Utilities", "defineBesideSpark", str(source))
+
     def new(self, name: str, *arguments: object) -> Java:
         construct = self._jvm.static(f"{_REFLECT}.ConstructorUtils", "invokeConstructor")
         return construct(self.load(name), self._jvm.array("java.lang.Object", *arguments))

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 
 from uwfq.api.errors import InputError
-from uwfq.api.protocol import Outcome
+from uwfq.api.protocol import AttemptState, Outcome
 from uwfq.driver.ledger import Ledger
 
 # A variable, not an option: the operator also starts images that were built before it existed.
@@ -34,9 +34,13 @@ async def drain(ledger: Ledger, seconds: float, last_heard: Callable[[], float])
     log.info("draining: running jobs get %d s to end", seconds)
     ledger.announce_stop()
     deadline = time.monotonic() + seconds
-    # An outcome stays in the ledger until it is stored. Whoever cancels knows the outcome already.
-    while any(state.outcome is not Outcome.CANCELLED for state in ledger.changes(0).attempts):
+    while any(map(_is_at_stake, ledger.changes(0).attempts)):
         if time.monotonic() > min(deadline, last_heard() + DESERTED_SECONDS):
             log.warning("giving up the drain: its time is up, or the operator is gone")
             return
         await asyncio.sleep(0.2)
+
+
+def _is_at_stake(state: AttemptState) -> bool:
+    # An outcome stays in the ledger until it is stored. Whoever cancels knows the outcome already.
+    return state.outcome is not Outcome.CANCELLED and not state.is_leftovers

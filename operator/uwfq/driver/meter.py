@@ -5,8 +5,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from uwfq.driver.application import Application
@@ -40,6 +40,8 @@ class Meter:
         hold_behind: Callable[[set[str]], None],
     ) -> None:
         """`hold_behind` is told which attempts wait to start a barrier stage, as that changes."""
+        self.published = threading.Event()
+        """Is set after each change, for one other thread to clear."""
         self._hold_behind = hold_behind
         self._holding: set[str] = set()
         self._has_barriers = False
@@ -74,6 +76,29 @@ class Meter:
             self._attempt_ids[account] = attempt_id
         return account
 
+    @contextmanager
+    def still(self) -> Iterator[None]:
+        """No event changes an account meanwhile."""
+        with self._changed:
+            yield
+
+    def announce(self, tag: str) -> None:
+        """Calls the tag's `on_work`, unless that has been done."""
+        if on_work := self._awaited.pop(tag, None):
+            on_work()
+
+    def hand_over(self, account: Account, attempt_id: str) -> bool:
+        """Publishes what its running tasks use from now on under that id. False without any."""
+        with self._changed:
+            if not account.running_tasks or account not in self._attempt_ids:
+                return False
+            account.ended_seconds -= account.slot_seconds(time.time())
+            account.completed_tasks = account.preempted_tasks = 0
+            account.lost_seconds = account.shuffle_seconds = 0
+            self._attempt_ids[account] = attempt_id
+            self._touch(account)
+            return True
+
     def stop(self, tag: str) -> None:
         """Cancels the tag's Spark jobs, those to come included."""
         with self._changed:
@@ -81,7 +106,7 @@ class Meter:
                 self._stopped.add(tag)
         self._scheduler.cancel(tag)
 
-    def settle(self, tag: str, timeout: float) -> bool:
+    def settle(self, tag: str, timeout: float | None) -> bool:
         """Stops what is left under a tag and waits for its end. False if tasks still run."""
         account = self._accounts[tag]
         self._catch_up()
@@ -96,7 +121,7 @@ class Meter:
             now = time.time()
             left = account.left_seconds(now)
             return {
-                "slot_seconds": round(account.slot_seconds(now), 3),
+                "slot_seconds": round(max(0, account.slot_seconds(now)), 3),
                 "left_seconds": None if left is None else round(left, 3),
                 "wave_seconds": round(account.wave_seconds(now), 3),
                 "input_bytes": account.input_bytes,
@@ -108,6 +133,8 @@ class Meter:
                 "running_tasks": account.running_tasks,
                 "pending_tasks": account.pending_tasks,
                 "completed_tasks": account.completed_tasks,
+                "preempted_tasks": account.preempted_tasks,
+                "lost_seconds": round(account.lost_seconds, 3),
             }
 
     def close(self, tag: str) -> None:
@@ -144,13 +171,20 @@ class Meter:
             log.warning("could not act on %s: %s", kind, type(error).__name__)
 
     def _submit(
-        self, key: str, tasks: int, reads_shuffle: bool, barrier: bool, tag: str, plan: str
+        self,
+        key: str,
+        tasks: int,
+        reads_shuffle: bool,
+        barrier: bool,
+        endless: bool,
+        tag: str,
+        plan: str,
     ) -> None:
-        if on_work := self._awaited.pop(tag, None):
-            on_work()
+        self.announce(tag)
         with self._changed:
             if account := self._accounts.get(tag):
-                self._usage.submit(key, Stage(account, tasks, reads_shuffle, barrier, time.time()))
+                stage = Stage(account, tasks, reads_shuffle, barrier, time.time(), endless)
+                self._usage.submit(key, stage)
                 account.note_plan(tag, plan)
                 self._has_barriers |= barrier
                 self._touch(account)
@@ -197,6 +231,7 @@ class Meter:
                     if account in self._attempt_ids
                 }
             self._ledger.update(updates)
+            self.published.set()
             if self._has_barriers:
                 self._watch_barriers()
 

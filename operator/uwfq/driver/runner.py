@@ -4,8 +4,7 @@ import logging
 import re
 import threading
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable
 
 from py4j.protocol import Py4JError, Py4JJavaError
 
@@ -18,23 +17,23 @@ from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, java_message
 from uwfq.driver.ledger import Ledger
+from uwfq.driver.leftovers import Leftovers
 from uwfq.driver.meter import Meter
 from uwfq.driver.outputs.kept import KeptOutput
 from uwfq.driver.outputs.store import OutputStore
 from uwfq.driver.outputs.uploads import Uploads
+from uwfq.driver.preemptor import Preemptor
 from uwfq.driver.python.driver_process.job import Spares
 from uwfq.driver.python.driver_process.spawner import Spawner
+from uwfq.driver.ranking import Ranking
+from uwfq.driver.run import Fields, Run
 from uwfq.driver.seats import Seats
 from uwfq.driver.sql.job import SqlEngine, SqlJob
 from uwfq.driver.sql.whole import ResultWriter
 from uwfq.driver.threads import JobThreads
-from uwfq.driver.usage import Account
 
 STOP_SECONDS = 10
 """How long an outcome waits for killed tasks, or for planning that ignores an interrupt."""
-_LINGER_SECONDS = 3600
-
-Fields = dict[str, object]
 
 _CANCELLED: Fields = {"outcome": Outcome.CANCELLED, "reason": Reason.CANCELLED.value}
 _STOPPED = JobFailed(Reason.DRIVER_LOST, "The driver stopped while the job was running.")
@@ -50,23 +49,6 @@ _ADVICE = {
 }
 
 log = logging.getLogger(__name__)
-
-
-@dataclass(eq=False)
-class Run:
-    """An attempt that has no outcome yet."""
-
-    attempt: Attempt
-    job: Job
-    account: Account
-    output: KeptOutput | None = None
-    newcomer: bool = False
-    """A query whose user ran nothing else. It goes first for the moment until it is ranked."""
-    stopped_as: Fields | None = None
-    overdue: threading.Timer | None = None
-    lock: threading.Lock = field(default_factory=threading.Lock)
-    """Keeps a late stop from reaching the seat's next holder."""
-    returned: bool = False
 
 
 class Runner:
@@ -86,12 +68,16 @@ class Runner:
         self._spawner = spawner
         self._store, self._uploads = store, uploads
         self._runs: dict[str, Run] = {}
-        self._order: list[str] = []
-        self._ranking = threading.Lock()
         self._threads = JobThreads(application.alive)
         try:
-            self._seats = Seats(application)
+            self._seats = Seats(application, lambda *wait: self._ranking.write_waits(*wait))
+            pools = self._seats.pools
             self._meter = Meter(application, ledger, on_lost, self._hold_behind)
+            self._ranking: Ranking = Ranking(self._runs, pools, ledger, self._meter)
+            self._leftovers = Leftovers(application, ledger, self._meter)
+            Preemptor(
+                application, pools, ledger, self._meter, self._ranking, self._leftovers, self._fail
+            )
             self._conf = JobConf(application.context.conf())
             self._sql = SqlEngine(application)
             self._python = Spares(application, self._seats, self._conf, spawner, self._threads)
@@ -113,10 +99,10 @@ class Runner:
             self._threads.submit(self._store.discard, attempt_id)
         admitted = [run for attempt in commands.start if (run := self._admit(attempt))]
         if commands.order is not None:
-            self._order = commands.order
+            self._ranking.order = commands.order
         try:
             if admitted or commands.order is not None:
-                self._rank()
+                self._ranking.apply()
         finally:
             for run in admitted:
                 self._threads.submit(self._execute, run)
@@ -136,7 +122,7 @@ class Runner:
         alone = all(other.attempt.user != attempt.user for other in self._runs.copy().values())
         run = self._runs[attempt.id] = Run(attempt, job, account, newcomer=alone)
         try:
-            self._rank()
+            self._ranking.apply()
         finally:
             self._execute(run)
 
@@ -186,15 +172,11 @@ class Runner:
             return SqlJob(self._sql, self._seats, self._conf, writer)
         return JarJob(self._application, self._seats, self._conf, self._spawner, self.gateway)
 
-    def _rank(self) -> None:
-        with self._ranking:
-            runs = self._runs.copy()
-            newcomers = [i for i, run in runs.items() if run.newcomer and i not in self._order]
-            ids = dict.fromkeys([*newcomers, *self._order, *runs])
-            self._seats.pools.rank(_pools(runs, ids))
-
     def _hold_behind(self, attempt_ids: set[str]) -> None:
-        self._seats.pools.holdBehind(_pools(self._runs.copy(), attempt_ids))
+        self._ranking.hold_behind(attempt_ids)
+
+    def _fail(self, run: Run, error: JobFailed) -> None:
+        self._threads.submit(self._stop, run, _failure(error))
 
     def _stop(self, run: Run, ending: Fields) -> None:
         with run.lock:
@@ -242,20 +224,22 @@ class Runner:
             self._report(run, ending)
             # Nobody waits for the rest, and nobody else gets the seat until it is done.
             run.job.close()
-            quiet = quiet or self._meter.settle(tag, _LINGER_SECONDS)
+            if not quiet:
+                self._meter.settle(tag, None)
         finally:
             self._meter.close(tag)
         self._seats.clear(seat)
-        if quiet:
-            self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
+        self._seats.give_back(seat, clean=ending["outcome"] is Outcome.SUCCEEDED)
 
     def _report(self, run: Run, ending: Fields) -> None:
-        if self._runs.get(run.attempt.id) is not run:
-            return
-        final = {"finished": time.time(), "running_tasks": 0, "pending_tasks": 0}
-        final["output_kept"] = bool(run.output and run.output.finish())
-        self.ledger.update({run.attempt.id: self._meter.figures(run.account) | ending | final})
-        self._runs.pop(run.attempt.id, None)
+        with run.reporting:
+            if self._runs.get(run.attempt.id) is not run:
+                return
+            final = {"finished": time.time(), "running_tasks": 0, "pending_tasks": 0}
+            final["output_kept"] = bool(run.output and run.output.finish())
+            self.ledger.update({run.attempt.id: self._meter.figures(run.account) | ending | final})
+            self._runs.pop(run.attempt.id, None)
+            self._leftovers.begin(run)
         if run.overdue:
             run.overdue.cancel()
 
@@ -273,10 +257,6 @@ class Runner:
         self.ledger.announce_stop(cause)
         message = f"The driver was lost while the job was running: {cause}"
         return _failure(JobFailed(Reason.DRIVER_LOST, message))
-
-
-def _pools(runs: dict[str, Run], attempt_ids: Iterable[str]) -> str:
-    return " ".join(runs[i].job.seat.pool for i in attempt_ids if i in runs)
 
 
 def _with_advice(error: JobFailed) -> JobFailed:

@@ -7,11 +7,13 @@ import itertools
 import threading
 import time
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from uwfq.api.limits import PARTITIONS
 from uwfq.api.protocol import Attempt, Sharing
 from uwfq.driver.application import Application
+from uwfq.driver.channel import open_channel
 from uwfq.driver.jvm import Java
 
 QUARANTINE_SECONDS = 30
@@ -38,14 +40,18 @@ def describe(attempt: Attempt) -> str:
 class Seats:
     """Installs the hooks in Spark that seats rest on, and hands seats out."""
 
-    def __init__(self, application: Application) -> None:
+    def __init__(self, application: Application, on_write_wait: Callable[..., None]) -> None:
+        """`on_write_wait` gets the messages of `WaitReports.java`."""
         classes, context = application.classes, application.context
         classes.new("memory.HeapMonitor", context).start()
         classes.call("scheduling.QueryThreads", "liftLimits")
         self.pools = classes.new("scheduling.Pools", context)
         self._hints = classes.new("hints.HintRule", context)
         self.sessions = classes.new("isolation.Sessions", context, self._hints)
-        self._writes = classes.new("writes.WriteGuard", self.sessions.root())
+        classes.share("writes.PrivateStaging")
+        channel = open_channel(application, "writes", on_write_wait)
+        waits = classes.new("writes.WaitReports", self.pools, channel)
+        self._writes = classes.new("writes.WriteGuard", self.sessions.root(), waits)
         self._lock = threading.Lock()
         self._free: list[Seat] = []
         self._resting: deque[tuple[float, Seat]] = deque()
@@ -77,7 +83,9 @@ class Seats:
             *(min(max(size or 0, 0), 2**60) for size in sizes),
             PARTITIONS,
         )
-        if attempt.sharing is Sharing.RANKED:
+        if attempt.sharing is Sharing.RANKED and attempt.long_task_seconds:
+            self.pools.openPreemptible(seat.pool)
+        elif attempt.sharing is Sharing.RANKED:
             self.pools.openRanked(seat.pool)
         elif attempt.sharing is Sharing.JOB_FAIR:
             self.pools.openForJob(seat.pool)

@@ -7,7 +7,8 @@ from pathlib import Path
 from uwfq.api.protocol import AttemptState, Outcome
 from uwfq.driver.application import Application
 from uwfq.driver.prerequisites import untested_spark
-from uwfq.driver.runner import Fields, Runner
+from uwfq.driver.run import Fields
+from uwfq.driver.runner import Runner
 from uwfq.driver.warm_up import run_jobs
 
 _SCRIPT = """
@@ -24,6 +25,8 @@ with tempfile.TemporaryDirectory() as folder:
     table = f"uwfq_self_check_{uuid.uuid4().hex}"
     for _ in range(2):
         frame.write.saveAsTable(table, "csv", "overwrite", path=f"file:{folder}/table")
+    frame.write.insertInto(table)
+    assert spark.table(table).count() == 6, "a write that shares its folder loses rows"
     spark.sql(f"DROP TABLE {table}")
 streams, batches = StreamingContext(context, 1), []
 streams.queueStream([numbers]).foreachRDD(lambda batch: batches.append(batch.sum()))
@@ -79,6 +82,7 @@ def _samples(application: Application, cores: int) -> Iterator[Sample]:
     total, tasks = "SELECT sum(id) FROM range(1000) WHERE id < :n", 2 * cores + 5
     yield "SQL with parameters", {"sql": total, "parameters": {"n": 5}}, rows("10")
     hinted: Fields = {"sql": total, "parameters": {"n": 5}, "scan_partitions": tasks}
+    hinted["long_task_seconds"] = 60
     yield "partition hints", hinted, lambda state: state.completed_tasks > tasks
     yield "SET in SQL", {"sql": "SET spark.hadoop.a.b=c; SELECT '${a.b}'"}, rows("c")
     kept: Fields = {"sql": "SELECT id FROM range(500)", "keep": _KEEP}

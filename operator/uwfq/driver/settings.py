@@ -91,7 +91,7 @@ def default_conf(settings: Settings, heap: int, warehouse: Path | None) -> dict[
     if re.fullmatch(r"local(\[.*\])?", settings.master):
         conf["spark.executor.killOnFatalError.depth"] = "0"
     else:
-        conf |= {"spark.task.reaper.enabled": "true", "spark.task.reaper.killTimeout": "120s"}
+        conf["spark.task.reaper.enabled"] = "true"
     if warehouse:
         conf["spark.sql.warehouse.dir"] = str(warehouse)
     return conf

@@ -1,7 +1,7 @@
 """What each attempt uses, added up from Spark's events. Pure logic; the caller holds the lock."""
 
 import re
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from statistics import median_low
 from typing import Any
@@ -11,6 +11,7 @@ from uwfq.api.limits import SCANS
 from uwfq_core import next_wave, stage_left
 
 _TIMED_TASKS = 9
+_LEAST_TASK_SECONDS = 0.001
 _PLAN = re.compile(
     r"(?P<tag>\S+) (?P<number>\d+) (?P<bytes>\d+) (?P<scans>\S*) (?P<objection>.*)", re.DOTALL
 )
@@ -25,12 +26,19 @@ class Stage:
     reads_shuffle: bool
     barrier: bool = False
     submitted: float = 0
+    endless: bool = False
     task_seconds: deque[float] = field(default_factory=lambda: deque(maxlen=_TIMED_TASKS))
     """Of the latest tasks only, since the first ones also wait for code to be compiled."""
     done: set[int] = field(default_factory=set)
     running: dict[int, tuple[int, float]] = field(default_factory=dict)
     """Task id -> its index and launch time."""
     ended: bool = False
+    preempted: dict[int, float] = field(default_factory=dict)
+    """Running task id -> when it was preempted."""
+    kills: Counter[int] = field(default_factory=Counter)
+    """By task index."""
+    killable: bool = True
+    """False once a task was found unsafe to kill, or has ignored its kill."""
 
     @property
     def pending(self) -> int:
@@ -44,18 +52,34 @@ class Stage:
     def start_task(self, task: int, index: int, launch_millis: int) -> None:
         self.running[task] = index, launch_millis / 1000
 
+    def preempt(self, task: int, now: float) -> None:
+        """What it has used until now is not charged."""
+        index, launched = self.running[task]
+        self.preempted[task] = now
+        self.kills[index] += 1
+        self.account.preempted_tasks += 1
+        self.account.lost_seconds += now - launched
+        self.account.task_seconds = max(self.account.task_seconds, now - launched)
+
+    def slot_seconds(self, now: float) -> float:
+        """Of its running tasks."""
+        since = (self.preempted.get(task, launched) for task, (_, launched) in self.running.items())
+        return sum(max(now - start, 0) for start in since)
+
     def end_task(self, task: int, index: int, succeeded: bool, millis: int, shuffled: int) -> None:
-        if self.running.pop(task, None) is None:
+        if (started := self.running.pop(task, None)) is None:
             # A second end for one task: its output went with its executor, and it will run again.
             self.done.discard(index)
             return
-        self.account.ended_seconds += (seconds := millis / 1000)
+        lost = self.preempted.pop(task, started[1]) - started[1]
+        self.account.ended_seconds += (seconds := max(0, millis / 1000 - lost))
         if self.reads_shuffle:
             self.account.shuffle_seconds += seconds
             self.account.shuffle_bytes += shuffled
         if succeeded:
             self.done.add(index)
-            self.task_seconds.append(seconds)
+            self.task_seconds.append(millis / 1000)
+            self.account.task_seconds = max(median_low(self.task_seconds), _LEAST_TASK_SECONDS)
             self.account.completed_tasks += 1
 
 
@@ -68,6 +92,10 @@ class Account:
     ended_seconds: float = 0
     shuffle_seconds: float = 0
     completed_tasks: int = 0
+    preempted_tasks: int = 0
+    lost_seconds: float = 0
+    task_seconds: float = 0
+    """What its latest tasks took, or had taken when they were preempted; 0 if none has told."""
     input_bytes: int = 0
     file_bytes: int = 0
     scans: dict[str, int] = field(default_factory=dict)
@@ -85,7 +113,7 @@ class Account:
 
     def slot_seconds(self, now: float) -> float:
         """Spark's run time of the ended tasks, and the age of the running ones."""
-        return self.ended_seconds + sum(sum(stage.ages(now)) for stage in self.stages.values())
+        return self.ended_seconds + sum(stage.slot_seconds(now) for stage in self.stages.values())
 
     def left_seconds(self, now: float) -> float | None:
         """What the stages still need of which a task has ended; None without such a stage."""

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 from uwfq.api.errors import InputError
 from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome
-from uwfq.driver.runner import Fields, Runner
+from uwfq.driver.run import Fields
+from uwfq.driver.runner import Runner
 
 ROUND_SECONDS = 120
 

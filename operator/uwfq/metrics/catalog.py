@@ -26,7 +26,19 @@ USED = Metric(
     "uwfq_user_used_slot_seconds_total",
     "counter",
     _USER,
-    "Core time of the user's tasks, running, failed and killed ones included.",
+    "Core time of the user's tasks, running, failed and cancelled ones included.",
+)
+PREEMPTED = Metric(
+    "uwfq_user_preempted_tasks_total",
+    "counter",
+    _USER,
+    "The user's tasks that were killed for a short query, to run again.",
+)
+LOST = Metric(
+    "uwfq_user_preempted_slot_seconds_total",
+    "counter",
+    _USER,
+    "Core time that those tasks had used. Nobody is charged for it.",
 )
 ENTITLED = Metric(
     "uwfq_user_entitled_slot_seconds_total",

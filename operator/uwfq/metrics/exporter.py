@@ -64,8 +64,9 @@ class Exporter(Observer):
     def left(self, dispatcher: Dispatcher, entry: Entry, succeeded: bool, now: float) -> None:
         books = self._books_of(dispatcher)
         books.jobs.left(entry, succeeded, now)
-        if isinstance(entry.work, Query) and (outcome := entry.work.state.outcome):
-            books.users.finished(entry.user, outcome.lower(), now)
+        state = entry.work.state if isinstance(entry.work, Query) else None
+        if state and state.outcome and not state.is_leftovers:
+            books.users.finished(entry.user, state.outcome.lower(), now)
 
     def moved(self, job: Job, event: Event) -> None:
         if event is not Event.START and event not in _OUTCOMES:

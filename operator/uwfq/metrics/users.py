@@ -33,6 +33,8 @@ class _Series:
     label: str
     used: float = 0
     entitled: float = 0
+    preempted_tasks: int = 0
+    lost: float = 0
     finished: Counter[str] = field(default_factory=Counter)
 
 
@@ -43,7 +45,9 @@ class _User:
     account: Account | None = None
     used: float = 0
     entitled: float = 0
-    """With `used`: what the account read at the last tally."""
+    preempted_tasks: int = 0
+    lost: float = 0
+    """These four are what the account read at the last tally."""
     recently_used: float = 0
     recently_entitled: float = 0
 
@@ -88,6 +92,8 @@ class Users:
         for series, group in groups.items():
             labels = (spark, series.label)
             yield catalog.USED, labels, series.used
+            yield catalog.PREEMPTED, labels, series.preempted_tasks
+            yield catalog.LOST, labels, series.lost
             yield catalog.ENTITLED, labels, series.entitled
             yield catalog.LAG, labels, sum(a.lag for a in group)
             yield catalog.WEIGHT, labels, sum(a.weight for a in group)
@@ -128,6 +134,10 @@ class Users:
     def _book(self, user: _User, account: Account, decay: float) -> None:
         if user.account is not account:  # an idle account is dropped, and starts again from zero
             user.account, user.used, user.entitled = account, 0, 0
+            user.preempted_tasks, user.lost = 0, 0
+        user.series.preempted_tasks += account.preempted_tasks - user.preempted_tasks
+        user.series.lost += account.lost - user.lost
+        user.preempted_tasks, user.lost = account.preempted_tasks, account.lost
         used, entitled = account.used - user.used, account.entitled - user.entitled
         user.used, user.entitled = account.used, account.entitled
         user.series.used += used

@@ -33,6 +33,7 @@ _ADVICE: dict[str | None, str] = {
     Reason.COMPLETED: "kubectl uwfq result {name}, or kubectl uwfq logs {name}",
     Reason.CANCELLED: "to run it again, kubectl uwfq rerun {name}",
     Reason.SQL_ERROR: f"a change to spec.sql starts a new run; or, {_RERUN}",
+    Reason.SHARE_EXCEEDED: "give the stream fewer partitions, or let it run in micro-batches",
     Reason.INVALID_SPEC: "mend the spec and apply it again",
     Reason.PYTHON_ERROR: "kubectl uwfq logs {name} has the traceback",
     Reason.JAR_ERROR: "kubectl uwfq logs {name} has what it printed",
@@ -77,11 +78,18 @@ def _state(job: UserJob, now: float) -> Iterator[Fact]:
     if status.phase == Phase.QUEUED:
         yield "Position", str(status.queue_position or "not published yet")
         yield "Waited", words.between(status.queued_time, format_time(now))
-    if (left := words.finish_in(status, now)) == "overdue":
+    if wait := status.waiting_to_write:
+        waited = words.between(wait.since, format_time(now))
+        writes = "another job's write" if wait.writers == 1 else f"{wait.writers} other writes"
+        yield "Waiting", f"to write {wait.target}, for {waited} so far, behind {writes}"
+    elif (left := words.finish_in(status, now)) == "overdue":
         yield "Finish", "later than estimated"
     elif left:
         yield "Finish", f"in about {left}, if estimates hold and no more urgent job arrives"
     yield "Tasks", words.tasks(status)
+    if count := status.preempted_tasks:
+        tasks = f"{count} task{'s' * (count > 1)}"
+        yield "Preempted", f"{tasks} killed for short queries, and run again at no charge"
     if status.estimated_slot_seconds is not None:
         size = f"{status.estimated_slot_seconds:.1f} estimated ({status.estimate_source})"
         yield "Slot seconds", f"{status.slot_seconds or 0:.1f} used, {size}"

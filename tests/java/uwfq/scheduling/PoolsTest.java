@@ -44,6 +44,20 @@ class PoolsTest {
   }
 
   @Test
+  void limitedPoolsShareTheirCoresAndASuspectAlwaysGetsOne() {
+    Pool a = (Pool) root.schedulableNameToSchedulable().get("a");
+    Pool b = (Pool) root.schedulableNameToSchedulable().get("b");
+    Pool c = (Pool) root.schedulableNameToSchedulable().get("c");
+    pools.limit("a b", 2, "b");
+    a.increaseRunningTasks(1);
+    assertTrue(pools.gate.admits(a));
+    a.increaseRunningTasks(1);
+    assertEquals(List.of(false, true, true), Stream.of(a, b, c).map(pools.gate::admits).toList());
+    b.increaseRunningTasks(1);
+    assertFalse(pools.gate.admits(b));
+  }
+
+  @Test
   void nothingBehindABarrierIsServedUntilItIsLifted() {
     List.of("a", "b", "c").forEach(pools::openRanked);
     pools.holdBehind("b");

@@ -10,7 +10,18 @@ import org.apache.spark.SparkException;
 import org.junit.jupiter.api.Test;
 
 class WriteLocksTest {
-  private final WriteLocks locks = new WriteLocks();
+  private volatile List<String> order = List.of();
+  private final WriteLocks locks =
+      new WriteLocks(
+          new WriteLocks.Scheduling() {
+            @Override
+            public int position(WriteLocks.Lock lock) {
+              return order.contains(lock.owner) ? order.indexOf(lock.owner) : order.size();
+            }
+
+            @Override
+            public void waits(WriteLocks.Lock lock, List<WriteLocks.Lock> ahead) {}
+          });
 
   private static class Write extends WriteLocks.Lock {
     volatile boolean writing = true;
@@ -67,7 +78,29 @@ class WriteLocksTest {
     FutureTask<List<String>> third = waiting(() -> locks.acquire(new Write("cy", "/t/day=2/")));
     hold("ana", "/t/day=3/");
     locks.dismiss("bo");
-    assertEquals(List.of("/t/"), third.get());
+    assertEquals(List.of(), third.get());
+  }
+
+  @Test
+  void theMostUrgentWaiterGoesNext() throws Exception {
+    Write first = hold("ana", "/t/");
+    FutureTask<List<String>> second = waiting(() -> locks.acquire(new Write("bo", "/t/")));
+    FutureTask<List<String>> third = waiting(() -> locks.acquire(new Write("cy", "/t/")));
+    order = List.of("cy", "bo");
+    first.writing = false;
+    third.get();
+    assertFalse(second.isDone());
+    locks.dismiss("bo");
+  }
+
+  @Test
+  void writesShareAFolderIfBothAppendOrTheirPartitionsAreApart() {
+    Sharing replacesDay = new Sharing("/t", "day=1/", false);
+    assertTrue(new Sharing("/t", "", true).allows(new Sharing("/t", "day=1/", true)));
+    assertTrue(replacesDay.allows(new Sharing("/t", "day=11/", false)));
+    assertFalse(replacesDay.allows(new Sharing("/t", "day=1/hour=2/", true)));
+    assertFalse(replacesDay.allows(new Sharing("/t", "", true)));
+    assertFalse(new Sharing("/t/day=2", "", true).allows(new Sharing("/t", "", true)));
   }
 
   @Test

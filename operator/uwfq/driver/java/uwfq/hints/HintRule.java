@@ -19,6 +19,7 @@ import uwfq.scheduling.LocalProperties;
 import uwfq.spark.Heuristics;
 import uwfq.spark.Hook;
 import uwfq.spark.Internals;
+import uwfq.sql.SettingsOverlay;
 
 /**
  * The optimizer's last rule. It changes no plan: it gives the query its hints if they are safe, and
@@ -89,8 +90,8 @@ public class HintRule<T extends TreeNode<?>> extends Rule<T> {
     String execution = context.getLocalProperty(LocalProperties.EXECUTION);
     if (isForClient()) {
       Hook.HINTS_FOR_CONNECT.reach();
-      execution = execution == null ? HintOverlay.CALL + tag : execution;
-    } else if (execution == null || !discarded && !isCollecting(execution)) {
+      execution = execution == null ? SettingsOverlay.CALL + tag : execution;
+    } else if (execution == null || !discarded && !found.writes && !isCollecting(execution)) {
       found.objectThat("its partitions are handed on, as to an RDD or a checkpoint");
     }
     boolean refused = hints.any() && found.objection != null;
@@ -107,7 +108,7 @@ public class HintRule<T extends TreeNode<?>> extends Rule<T> {
             + (refused ? found.objection : ""));
     if (execution != null && hints.any()) {
       SQLConf conf = SQLConf.get();
-      HintOverlay.over(conf, context)
+      SettingsOverlay.over(conf, context)
           .set(
               execution,
               refused

@@ -16,7 +16,6 @@ class Hints {
   static final String COALESCE = "spark.sql.adaptive.coalescePartitions.";
   static final String FEWEST = "spark.sql.adaptive.coalescePartitions.minPartitionNum";
   static final String SMALLEST = "spark.sql.adaptive.coalescePartitions.minPartitionSize";
-  static final String[] KEYS = {SPLIT, SPLITS, LEAVES, SHUFFLES, ADVISORY, FEWEST, SMALLEST};
 
   private static final long LEAST_SPLIT = 16 * 1024;
   private static final long LEAST_SHUFFLE = 1024;
@@ -56,7 +55,8 @@ class Hints {
       COALESCE + "enabled",
       "spark.sql.adaptive.enabled"
     };
-    if (plan.shuffles && !chosen(ofShuffles, conf, application)) {
+    // Before a write, the partitions of a shuffle may become its files.
+    if (plan.shuffles && !plan.writes && !chosen(ofShuffles, conf, application)) {
       splitShuffles(settings, conf, cores);
     }
     return settings;

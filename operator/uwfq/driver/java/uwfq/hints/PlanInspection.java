@@ -44,6 +44,12 @@ class PlanInspection {
               + " CTERelationDef Subquery");
   private static final List<String> SHUFFLING =
       words("Aggregate Join Window WindowGroupLimit CTERelationRef");
+  private static final List<String> ALWAYS_SHUFFLING =
+      words("Aggregate Window RepartitionByExpression RebalancePartitions");
+  private static final List<String> WRITES =
+      words(
+          "InsertIntoHadoopFsRelationCommand InsertIntoHiveTable AppendData OverwriteByExpression"
+              + " OverwritePartitionsDynamic");
   private static final List<String> UNSPLIT_LEAVES =
       words(
           "LocalRelation OneRowRelation EmptyRelation LogicalRDD HiveTableRelation CommandResult");
@@ -58,6 +64,7 @@ class PlanInspection {
   /** Python functions that get one row at a time. */
   private static final List<String> SCALAR_UDFS = words("100 101");
 
+  private static final String OWN_FILES = "it writes, and each task makes its own files";
   private static final int MOST_SCANS = 32;
 
   /** Why the plan must keep Spark's own partitions, or null. */
@@ -75,11 +82,44 @@ class PlanInspection {
 
   boolean shuffles;
 
+  /** Whether it is a write that hints for its scans leave as it is. */
+  boolean writes;
+
   /** Without `ordered`, nobody sees the rows. */
   PlanInspection(LogicalPlan plan, boolean ordered) {
-    if (visit(plan, null) == CHANGED && ordered) {
+    if (WRITES.contains(name(plan))) {
+      visitWrite(plan);
+    } else if (visit(plan, null) == CHANGED && ordered) {
       objectThat("it returns rows in the order of their partitions");
     }
+  }
+
+  private void visitWrite(LogicalPlan write) {
+    LogicalPlan query = (LogicalPlan) write.children().apply(0);
+    // These two work on the partitions that are written, which stay as they are.
+    while (name(query).equals("WriteFiles") || query instanceof Sort && !((Sort) query).global()) {
+      query = (LogicalPlan) query.children().apply(0);
+    }
+    writes = true;
+    if (!isShuffled(query)) {
+      objectThat(OWN_FILES);
+    }
+    visit(query, null);
+  }
+
+  /** Whether no leaf's partitions come through. A join may broadcast, and then has no shuffle. */
+  private static boolean isShuffled(LogicalPlan plan) {
+    if (plan instanceof Repartition
+        ? ((Repartition) plan).shuffle()
+        : plan instanceof Sort ? ((Sort) plan).global() : ALWAYS_SHUFFLING.contains(name(plan))) {
+      return true;
+    }
+    for (LogicalPlan child : Scala.list(plan.children())) {
+      if (!isShuffled(child)) {
+        return false;
+      }
+    }
+    return !plan.children().isEmpty();
   }
 
   void objectThat(String why) {
@@ -89,7 +129,7 @@ class PlanInspection {
   private int visit(LogicalPlan plan, Expression filter) {
     String name = name(plan);
     if (plan instanceof Command) {
-      objectThat("it writes, and each task makes its own files");
+      objectThat(OWN_FILES);
     }
     for (Expression expression : Scala.list(plan.expressions())) {
       visit(expression);

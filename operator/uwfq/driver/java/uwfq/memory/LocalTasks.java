@@ -1,7 +1,6 @@
 package uwfq.memory;
 
 import com.sun.management.ThreadMXBean;
-import java.lang.invoke.SerializedLambda;
 import java.lang.management.ManagementFactory;
 import java.lang.ref.WeakReference;
 import java.nio.ByteBuffer;
@@ -9,7 +8,6 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.WeakHashMap;
-import org.apache.spark.SparkContext;
 import org.apache.spark.TaskContext;
 import org.apache.spark.TaskContextImpl;
 import org.apache.spark.rdd.RDD;
@@ -18,9 +16,9 @@ import org.apache.spark.serializer.SerializerInstance;
 import scala.Function2;
 import scala.Tuple2;
 import scala.reflect.ClassTag;
+import uwfq.preemption.TaskThreads;
+import uwfq.spark.Actions;
 import uwfq.spark.Hook;
-import uwfq.spark.Internals;
-import uwfq.spark.Member;
 
 /**
  * The tasks that run in the driver's own JVM, as all do on a local master.
@@ -61,24 +59,6 @@ class LocalTasks extends Serializer {
     latest.put(Thread.currentThread(), task);
   }
 
-  /** Whether a result task has the function of an action that only collects. */
-  static boolean collects(Object function) {
-    SerializedLambda closure = Member.closure(function);
-    if (closure == null) {
-      return false;
-    }
-    for (Member action : Internals.COLLECTING_ACTIONS) {
-      if (action != null && action.defines(closure)) {
-        Hook.LOCAL_COLLECTING_TASKS.reach();
-        return true;
-      }
-    }
-    // The context wraps a function that does not take the task in one that does.
-    return closure.getImplClass().equals(SparkContext.class.getName().replace('.', '/'))
-        && closure.getCapturedArgCount() == 1
-        && collects(closure.getCapturedArg(0));
-  }
-
   static class Started {
     final long id;
     final WeakReference<TaskContext> context;
@@ -91,9 +71,7 @@ class LocalTasks extends Serializer {
     Started(TaskContext task, boolean computes) {
       context = new WeakReference<>(task);
       id = task.taskAttemptId();
-      // PySpark's foreach is a collect to the JVM, and only its call site says otherwise.
-      repeatable =
-          computes && !("" + task.getLocalProperty("callSite.short")).startsWith("foreach");
+      repeatable = computes && !Actions.isForeach(task.getLocalProperty(Actions.CALL_SITE));
     }
 
     long allocated() {
@@ -125,7 +103,12 @@ class LocalTasks extends Serializer {
       }
       Object work = ((Tuple2<?, ?>) value)._2();
       boolean shuffles = !(work instanceof Function2);
-      begin(new Started(task, shuffles || collects(work)));
+      boolean collects = !shuffles && Actions.collects(work);
+      if (collects) {
+        Hook.LOCAL_COLLECTING_TASKS.reach();
+      }
+      begin(new Started(task, shuffles || collects));
+      TaskThreads.begin(task.taskAttemptId());
       return shuffles
           ? value
           : (T) new Tuple2<Object, Object>(rdd, new ResultTaskFunction(heap, rdd, work));

@@ -8,7 +8,9 @@ import java.util.Map;
 import org.apache.spark.SparkContext;
 import org.apache.spark.scheduler.ExecutorLossReason;
 import org.apache.spark.scheduler.Pool;
+import org.apache.spark.scheduler.Schedulable;
 import org.apache.spark.scheduler.SchedulingMode;
+import org.apache.spark.scheduler.TaskSchedulerImpl;
 import org.apache.spark.scheduler.TaskSetManager;
 import scala.Enumeration;
 import scala.collection.mutable.ArrayBuffer;
@@ -37,15 +39,18 @@ public class Pools {
   private final Pool ranked = new Branch("uwfq-ranked", SchedulingMode.FIFO());
   private final Pool jobs = new Branch("uwfq-jobs", SchedulingMode.FAIR());
   private final Pool users = new Branch("uwfq-users", SchedulingMode.FAIR());
-  private final Pool registry = new Registry();
+  private final Registry registry = new Registry();
   private final Map<String, Pool> open = new HashMap<>();
   private Pool order = fifo("uwfq-order");
   private List<String> ranking = new ArrayList<>();
   private List<String> barriers = new ArrayList<>();
   private long arrivals;
+  private TaskSchedulerImpl scheduler;
+  volatile Gate gate = Gate.OPEN;
 
   public Pools(SparkContext context) {
     this(context.taskScheduler().rootPool());
+    scheduler = (TaskSchedulerImpl) context.taskScheduler();
   }
 
   Pools(Pool root) {
@@ -58,7 +63,7 @@ public class Pools {
 
   /** A pool that takes task sets under this name, and launches none until it is opened. */
   public void create(String name) {
-    Pool pool = fifo(name);
+    Pool pool = new AttemptPool(name);
     registry.schedulableQueue().add(pool);
     root.schedulableNameToSchedulable().put(name, pool);
   }
@@ -66,6 +71,11 @@ public class Pools {
   /** The pool gets cores from the next `rank` that names it. */
   public synchronized void openRanked(String name) {
     open(name, ranked);
+  }
+
+  /** The same, and its tasks can be held back by `limit`, and killed by a TaskKiller. */
+  public synchronized void openPreemptible(String name) {
+    open(name, ranked).gated = true;
   }
 
   /** The pool gets as many cores as each other one that was opened this way. */
@@ -94,6 +104,25 @@ public class Pools {
     reorder();
   }
 
+  /** The pool's place in the latest order, from 0. One that it does not name comes last. */
+  public synchronized int position(String name) {
+    int index = ranking.indexOf(name);
+    return index < 0 ? Integer.MAX_VALUE : index;
+  }
+
+  /** Replaces the `Gate`. Names are between spaces. */
+  public void limit(String limited, int cores, String suspects) {
+    gate = new Gate(named(limited), cores, named(suspects));
+    if (scheduler != null) {
+      scheduler.backend().reviveOffers();
+    }
+  }
+
+  /** Has this run whenever Spark offers cores, on the thread that does. */
+  public void onOffer(Runnable action) {
+    registry.onOffer = action;
+  }
+
   /** No task of this pool starts from now on, not even of a job that is submitted later. */
   public synchronized void close(String name) {
     Pool pool = (Pool) open.remove(name);
@@ -109,8 +138,9 @@ public class Pools {
   }
 
   /** Spark counts running tasks up the link to the parent, so closing leaves that link alone. */
-  private Pool open(String name, Pool parent) {
-    Pool pool = (Pool) root.schedulableNameToSchedulable().get(name);
+  private AttemptPool open(String name, Pool parent) {
+    AttemptPool pool = (AttemptPool) root.schedulableNameToSchedulable().get(name);
+    pool.gated = false;
     pool.parent_$eq(parent);
     open.put(name, pool);
     return pool;
@@ -139,8 +169,32 @@ public class Pools {
     order = next;
   }
 
+  private List<Pool> named(String names) {
+    List<Pool> pools = new ArrayList<>();
+    for (String name : names.split(" ")) {
+      if (!name.isEmpty()) {
+        pools.add((Pool) root.schedulableNameToSchedulable().get(name));
+      }
+    }
+    return pools;
+  }
+
   private static Pool fifo(String name) {
     return new Pool(name, SchedulingMode.FIFO(), 0, 1);
+  }
+
+  class AttemptPool extends Pool {
+    volatile boolean gated;
+
+    AttemptPool(String name) {
+      super(name, SchedulingMode.FIFO(), 0, 1);
+    }
+
+    @Override
+    public void addSchedulable(Schedulable tasks) {
+      super.addSchedulable(
+          gated ? GatedTaskSet.replace(scheduler, (TaskSetManager) tasks, Pools.this) : tasks);
+    }
   }
 
   /** Offers cores to its children, and leaves it to the registry to tell them of lost executors. */
@@ -158,6 +212,8 @@ public class Pools {
 
   /** Offers no core. Without it, a lost task of a closed pool would count as running for ever. */
   static class Registry extends Pool {
+    volatile Runnable onOffer;
+
     Registry() {
       super("uwfq-registry", SchedulingMode.FIFO(), 0, 1);
     }
@@ -165,6 +221,9 @@ public class Pools {
     @Override
     public ArrayBuffer<TaskSetManager> getSortedTaskSetQueue() {
       Hook.POOL_ORDER.reach();
+      if (onOffer != null) {
+        onOffer.run();
+      }
       return new ArrayBuffer<TaskSetManager>();
     }
 

@@ -6,6 +6,7 @@ import org.apache.spark.executor.TaskMetrics;
 import org.apache.spark.scheduler.*;
 import org.apache.spark.storage.RDDInfo;
 import uwfq.bridge.Channel;
+import uwfq.spark.Heuristics;
 import uwfq.spark.Scala;
 import uwfq.spark.Utilities;
 
@@ -52,8 +53,10 @@ public class SchedulerEvents extends SparkListener {
     StageInfo stage = event.stageInfo();
     Properties properties = event.properties() == null ? new Properties() : event.properties();
     boolean barrier = false;
+    boolean endless = false;
     for (RDDInfo rdd : Scala.list(stage.rddInfos())) {
       barrier |= rdd.isBarrier();
+      endless |= Heuristics.isEndless(rdd.name());
     }
     channel.send(
         "StageSubmitted",
@@ -61,6 +64,7 @@ public class SchedulerEvents extends SparkListener {
         stage.numTasks(),
         !stage.parentIds().isEmpty(),
         barrier,
+        endless,
         properties.getProperty(LocalProperties.ACCOUNT, ""),
         properties.getProperty(LocalProperties.PLAN, ""));
   }

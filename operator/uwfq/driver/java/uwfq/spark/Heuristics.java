@@ -13,6 +13,9 @@ public final class Heuristics {
       Pattern.compile("(java|jdk|sun|scala|py4j|uwfq|org\\.apache\\.spark(?!\\.sql\\.delta))\\..*");
   private static final Pattern RDD_COMMITTER =
       Pattern.compile("(?s)\\.HadoopMapRed(?:uce)?CommitProtocol; job .*?; output=(.*); dynamic=");
+  private static final Pattern COMMITTER = Pattern.compile("Creating committer (\\S+); job ");
+  private static final Pattern ENDLESS_RDD =
+      Pattern.compile("Continuous(DataSource|Write)RDD|Receiver \\d+");
   private static final String[] MESSENGERS = {
     "dispatcher-", "map-output-dispatcher", "spark-listener-group", "task-result-getter"
   };
@@ -68,6 +71,23 @@ public final class Heuristics {
     Matcher found = RDD_COMMITTER.matcher(message);
     boolean named = found.find() && !found.group(1).isEmpty() && !found.group(1).equals("null");
     return named ? found.group(1) : null;
+  }
+
+  /**
+   * The class of a commit protocol that is about to be made, if this message of FileCommitProtocol
+   * says so; else null. Nothing else tells which one a write has got.
+   */
+  public static String commitProtocol(String message) {
+    Matcher found = COMMITTER.matcher(message);
+    return found.lookingAt() ? found.group(1) : null;
+  }
+
+  /**
+   * Whether a stage with an RDD of this name never ends by itself. A stage does not say so, and a
+   * receiver's RDD is an ordinary one but for its name.
+   */
+  public static boolean isEndless(String rdd) {
+    return ENDLESS_RDD.matcher(rdd).matches();
   }
 
   /**

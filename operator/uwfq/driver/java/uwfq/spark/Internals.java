@@ -25,6 +25,23 @@ public final class Internals {
   public static final Member ENV_MEMORY =
       spark("SparkEnv", Version.isAtLeast(4, 0) ? "_memoryManager" : "memoryManager");
 
+  static final Member ENV_RPC = spark("SparkEnv", "rpcEnv");
+  static final Member RPC_DISPATCHER = spark("rpc.netty.NettyRpcEnv", "dispatcher");
+  static final Member RPC_ENDPOINTS = spark("rpc.netty.Dispatcher", "endpointRefs");
+  static final Member LOCAL_FREE_CORES = mangled("scheduler.local.LocalEndpoint", "freeCores");
+  static final Member LOCAL_EXECUTOR = mangled("scheduler.local.LocalEndpoint", "executor");
+  static final Member EXECUTORS =
+      mangled("scheduler.cluster.CoarseGrainedSchedulerBackend", "executorDataMap");
+  static final Member EXECUTOR_FREE_CORES = spark("scheduler.cluster.ExecutorData", "freeCores");
+  static final Member TASK_CORES = spark("scheduler.TaskSchedulerImpl", "CPUS_PER_TASK");
+  public static final Member TASK_SETS =
+      spark("scheduler.TaskSchedulerImpl", "taskSetsByStageIdAndAttempt");
+  public static final Member COMMIT_STAGES =
+      spark("scheduler.OutputCommitCoordinator", "stageStates");
+  public static final Member COMMITTERS =
+      spark("scheduler.OutputCommitCoordinator$StageState", "authorizedCommitters");
+  static final Member DEFINE_CLASS = of("java.lang.ClassLoader", "defineClass(4)");
+
   public static final Member CONTEXT_CONF = spark("SparkContext", "_conf");
   public static final Member CONTEXT_HADOOP = spark("SparkContext", "_hadoopConfiguration");
   public static final Member CONTEXT_CHECKPOINTS = spark("SparkContext", "checkpointDir");
@@ -183,6 +200,11 @@ public final class Internals {
       }
     }
     return names;
+  }
+
+  /** A private field that an inner class uses, to which Scala gives its owner's name. */
+  private static Member mangled(String owner, String field) {
+    return spark(owner, ("org.apache.spark." + owner).replace('.', '$') + "$$" + field);
   }
 
   private static Member pool(String owner) {

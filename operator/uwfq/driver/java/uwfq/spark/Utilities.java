@@ -1,6 +1,9 @@
 package uwfq.spark;
 
 import java.io.File;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Files;
+import java.nio.file.Paths;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
@@ -11,6 +14,7 @@ import org.apache.spark.scheduler.SparkListener;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.storage.BlockManager;
 import org.apache.spark.util.Utils;
+import org.codehaus.janino.SimpleCompiler;
 import scala.Option;
 
 /** Small uses of Spark's internal classes. Python calls them here, where a compiler sees them. */
@@ -29,6 +33,10 @@ public final class Utilities {
   /** Adds the listener to the queue of that name, which is made if need be, and returns that. */
   public static AsyncEventQueue listen(SparkContext context, SparkListener listener, String name) {
     context.listenerBus().addToQueue(listener, name);
+    return queue(context, name);
+  }
+
+  public static AsyncEventQueue queue(SparkContext context, String name) {
     for (Object queue : (List<?>) Internals.BUS_QUEUES.get(context.listenerBus())) {
       if (((AsyncEventQueue) queue).name().equals(name)) {
         return (AsyncEventQueue) queue;
@@ -45,6 +53,20 @@ public final class Utilities {
         name,
         session.sparkContext().conf(),
         session.sessionState().newHadoopConf());
+  }
+
+  /** Compiles a file, and puts its classes where Spark finds classes by name. */
+  public static void defineBesideSpark(String file) throws Exception {
+    String source = new String(Files.readAllBytes(Paths.get(file)), StandardCharsets.UTF_8);
+    ClassLoader sparks = SparkContext.class.getClassLoader();
+    SimpleCompiler compiler = new SimpleCompiler();
+    compiler.setParentClassLoader(sparks);
+    compiler.cook(source.replace("scala.collection.immutable.Seq", Version.SEQ));
+    for (Object each : compiler.getBytecodes().values()) {
+      byte[] code = (byte[]) each;
+      Internals.DEFINE_CLASS.call(
+          sparks, null, code, Integer.valueOf(0), Integer.valueOf(code.length));
+    }
   }
 
   public static String moduleOptions() {

@@ -12,6 +12,15 @@ public final class Version {
 
   public static final boolean HAS_SPATIAL_TEXT = isAtLeast(4, 2);
 
+  public static final String GATED_TASK_SET =
+      isAtLeast(4, 3) ? "uwfq.spark.TaskSetSince43" : "uwfq.spark.TaskSetBefore43";
+
+  /** What Scala means by Seq. Spark 3.5 is built for Scala 2.12 and for 2.13. */
+  static final String SEQ =
+      scala.util.Properties.versionNumberString().startsWith("2.12")
+          ? "scala.collection.Seq"
+          : "scala.collection.immutable.Seq";
+
   private Version() {}
 
   public static boolean hasConnect() {

@@ -29,22 +29,27 @@ import uwfq.spark.Hook;
 import uwfq.spark.Internals;
 import uwfq.spark.Member;
 import uwfq.spark.Version;
+import uwfq.sql.SettingsOverlay;
 
 /**
  * Makes every write to files take a lock before it deletes or stages anything.
  *
  * <p>Hadoop's committer stages all writes to a folder in one _temporary, and removes that when any
- * of them ends. The others then succeed with some of their rows. A committer of our own cannot
- * help, as executors would need its class.
+ * of them ends. The others then succeed with some of their rows. Writes that can share a folder
+ * therefore get `PrivateStaging`, and all others take turns.
  */
 public class WriteGuard implements ExternalCatalogEventListener, InvocationHandler {
-  private final WriteLocks locks = new WriteLocks();
+  private static final String PROTOCOL = "spark.sql.sources.commitProtocolClass";
+  private static final String PRIVATE_STAGING = "uwfq.writes.PrivateStaging";
+
+  private final WriteLocks locks;
   private final SparkSession root;
   private final Logger committerLog = FileCommitProtocol$.MODULE$.log();
   private volatile boolean seesCommitters;
 
   /** Holds for all sessions that are made from `root` later. */
-  public WriteGuard(SparkSession root) throws SparkException {
+  public WriteGuard(SparkSession root, WaitReports waits) throws SparkException {
+    locks = new WriteLocks(waits);
     this.root = root;
     ((SparkSessionExtensions) Internals.SESSION_EXTENSIONS.get(root))
         .injectPlanNormalizationRule(new Rules<SparkSession>());
@@ -72,23 +77,28 @@ public class WriteGuard implements ExternalCatalogEventListener, InvocationHandl
     final long execution = id == null ? -1L : Long.parseLong(id);
     QueryExecution running = SQLExecution.getQueryExecution(execution);
     // A command plans again after its commit, to refresh caches. That must not fail it.
-    if (running == null || locks.isHeldFor(id)) {
+    if (running == null || locks.heldFor(id) != null) {
       return;
     }
     WriteTargets targets = new WriteTargets(running.sparkSession());
-    targets.addCommands(running.logical());
+    targets.addExecution(running.logical());
     if (targets.written.isEmpty()) {
       return;
     }
     Hook.COMMAND_WRITE_LOCK.reach();
-    List<String> changed =
-        locks.acquire(
-            new WriteLocks.Lock(account(), id, targets.written) {
-              @Override
-              boolean isWriting() {
-                return SQLExecution.getQueryExecution(execution) != null;
-              }
-            });
+    WriteLocks.Lock lock =
+        new WriteLocks.Lock(account(), id, targets.written) {
+          @Override
+          boolean isWriting() {
+            return SQLExecution.getQueryExecution(execution) != null;
+          }
+        };
+    lock.sharing = targets.sharing;
+    if (stagesPrivately(lock)) {
+      SettingsOverlay.over(running.sparkSession().sessionState().conf(), root.sparkContext())
+          .pin(id, PROTOCOL, PRIVATE_STAGING);
+    }
+    List<String> changed = acquire(lock);
     if (WriteLocks.overlap(changed, targets.replacedFrom)) {
       throw new SparkException(
           "Cannot overwrite "
@@ -109,7 +119,7 @@ public class WriteGuard implements ExternalCatalogEventListener, InvocationHandl
     Hook.RDD_WRITE_LOCK.reach();
     List<String> targets = targets(new Path(folder));
     List<String> changed =
-        locks.acquire(
+        acquire(
             new WriteLocks.Lock(account(), scope, targets) {
               @Override
               boolean isWriting() {
@@ -125,9 +135,10 @@ public class WriteGuard implements ExternalCatalogEventListener, InvocationHandl
   /** As the logger of FileCommitProtocol. */
   @Override
   public Object invoke(Object proxy, Method method, Object[] arguments) throws Throwable {
-    String folder =
-        method.getName().equals("debug") ? Heuristics.rddOutput("" + arguments[0]) : null;
+    String message = method.getName().equals("debug") ? "" + arguments[0] : "";
+    String folder = Heuristics.rddOutput(message);
     try {
+      checkProtocol(Heuristics.commitProtocol(message));
       if (folder != null) {
         beforeRdd(folder);
       }
@@ -151,7 +162,7 @@ public class WriteGuard implements ExternalCatalogEventListener, InvocationHandl
     try {
       List<String> targets =
           targets(new TableIdentifier(drop.name(), Option.apply(drop.database())));
-      locks.acquire(
+      acquire(
           new WriteLocks.Lock(account(), Thread.currentThread(), targets) {
             @Override
             boolean isWriting() {
@@ -162,6 +173,25 @@ public class WriteGuard implements ExternalCatalogEventListener, InvocationHandl
       // The catalog would log any lesser error, and drop the table.
       throw new LinkageError(error.getMessage(), error);
     }
+  }
+
+  /** With Spark's own protocol, a write that shares its folder would lose the others' rows. */
+  private void checkProtocol(String protocol) throws SparkException {
+    String execution = root.sparkContext().getLocalProperty(LocalProperties.EXECUTION);
+    if (PRIVATE_STAGING.equals(protocol)) {
+      Hook.PRIVATE_STAGING.reach();
+    } else if (protocol != null && stagesPrivately(locks.heldFor(execution))) {
+      throw new SparkException("A write that shares its folder cannot use " + protocol);
+    }
+  }
+
+  private static boolean stagesPrivately(WriteLocks.Lock lock) {
+    return lock != null && lock.sharing != null && lock.sharing.folder != null;
+  }
+
+  private List<String> acquire(WriteLocks.Lock lock) throws Exception {
+    lock.pool = root.sparkContext().getLocalProperty(LocalProperties.POOL);
+    return locks.acquire(lock);
   }
 
   private String account() {

@@ -9,10 +9,9 @@ import org.apache.spark.SparkException;
 import org.slf4j.LoggerFactory;
 
 /**
- * Who writes where. Jobs whose targets overlap take turns, in order of arrival.
+ * Who writes where. Jobs whose writes conflict take turns, the most urgent first.
  *
- * <p>Nobody gives a lock back: it is over once its write is, however that ended. A job that waits
- * holds no core, so the holder runs whatever its rank.
+ * <p>Nobody gives a lock back: it is over once its write is, however that ended.
  */
 class WriteLocks {
   private static final long POLL_MILLIS = 50;
@@ -20,6 +19,12 @@ class WriteLocks {
 
   private final List<Lock> locks = new ArrayList<>();
   private final Set<Object> dismissed = new LinkedHashSet<>();
+
+  private final Scheduling scheduling;
+
+  WriteLocks(Scheduling scheduling) {
+    this.scheduling = scheduling;
+  }
 
   /** Whether a target of one list lies within one of the other. */
   static boolean overlap(List<String> some, List<String> others) {
@@ -43,39 +48,48 @@ class WriteLocks {
     notifyAll();
   }
 
-  synchronized boolean isHeldFor(Object write) {
+  /** The lock that this write has been granted, or null. */
+  synchronized Lock heldFor(Object write) {
     for (Lock lock : locks) {
       if (lock.granted && lock.write.equals(write)) {
-        return true;
+        return lock;
       }
     }
-    return false;
+    return null;
   }
 
   /** Returns once it is this lock's turn, with the targets that others wrote meanwhile. */
   synchronized List<String> acquire(Lock lock) throws SparkException, InterruptedException {
     dropEnded(lock.write);
     locks.add(lock);
-    Set<String> written = new LinkedHashSet<>();
     try {
-      while (mustWait(lock, written)) {
+      while (mustWait(lock)) {
         wait(POLL_MILLIS);
       }
       lock.granted = true;
-      return new ArrayList<String>(written);
+      for (Lock other : locks) {
+        if (!other.granted && other.conflictsWith(lock)) {
+          other.written.addAll(lock.targets);
+        }
+      }
+      return new ArrayList<String>(lock.written);
     } finally {
+      report(lock, new ArrayList<Lock>(), 0);
       if (!lock.granted) {
         locks.remove(lock);
       }
     }
   }
 
-  private boolean mustWait(Lock lock, Set<String> written) throws SparkException {
+  private boolean mustWait(Lock lock) throws SparkException {
     if (dismissed.contains(lock.owner)) {
       throw new SparkException("The job has ended, and may start no further write.");
     }
     dropEnded(null);
-    List<Lock> ahead = ahead(lock);
+    // The order may change at any time, and must not while a circle is looked for.
+    for (Lock each : locks) {
+      each.position = each.granted ? 0 : scheduling.position(each);
+    }
     if (waitsFor(lock, lock.thread, new ArrayList<Lock>())) {
       throw new SparkException(
           "Cannot write "
@@ -83,14 +97,28 @@ class WriteLocks {
               + ": another job is"
               + " writing there, and waits for a write of this job. Run one after the other.");
     }
-    if (written.isEmpty() && !ahead.isEmpty()) {
-      LoggerFactory.getLogger(WriteLocks.class)
-          .warn("Waiting for another job's write to " + lock.targets.get(0));
-    }
+    List<Lock> ahead = ahead(lock);
+    int holders = 0;
     for (Lock other : ahead) {
-      written.addAll(other.targets);
+      if (other.granted) {
+        lock.written.addAll(other.targets);
+        holders++;
+      }
     }
+    report(lock, ahead, holders);
     return !ahead.isEmpty();
+  }
+
+  private void report(Lock lock, List<Lock> ahead, int holders) {
+    if (!ahead.equals(lock.reported) || holders != lock.reportedHolders) {
+      if (lock.reported.isEmpty()) {
+        LoggerFactory.getLogger(WriteLocks.class)
+            .warn("Waiting for another job's write to " + lock.targets.get(0));
+      }
+      lock.reported = ahead;
+      lock.reportedHolders = holders;
+      scheduling.waits(lock, ahead);
+    }
   }
 
   /** A job that is writing does not queue behind those that may be waiting for it. */
@@ -103,9 +131,8 @@ class WriteLocks {
     boolean earlier = true;
     for (Lock other : locks) {
       earlier &= other != lock;
-      if ((other.granted || earlier && !writing)
-          && !other.owner.equals(lock.owner)
-          && overlap(other.targets, lock.targets)) {
+      boolean first = other.position < lock.position || other.position == lock.position && earlier;
+      if ((other.granted || first && !writing) && lock.conflictsWith(other)) {
         ahead.add(other);
       }
     }
@@ -141,19 +168,42 @@ class WriteLocks {
     }
   }
 
+  /** What ties the locks to the order of jobs. */
+  interface Scheduling {
+    /** Of the lock's job in the order. */
+    int position(Lock lock);
+
+    /** Those that the lock now waits for; none once its wait is over. */
+    void waits(Lock lock, List<Lock> ahead);
+  }
+
   /** For one write of the thread that makes it. */
   abstract static class Lock {
     final Thread thread = Thread.currentThread();
     final Object owner;
     final Object write;
     final List<String> targets;
+    final Set<String> written = new LinkedHashSet<>();
+
+    /** Null if it needs its targets to itself. */
+    Sharing sharing;
+
+    String pool;
     boolean granted;
+    int position;
+    List<Lock> reported = new ArrayList<>();
+    int reportedHolders;
 
     /** `write` tells this write from others. A thread without an account is its own owner. */
     Lock(String account, Object write, List<String> targets) {
       owner = account == null ? (Object) thread : account;
       this.write = write;
       this.targets = targets;
+    }
+
+    boolean conflictsWith(Lock other) {
+      boolean shares = sharing != null && other.sharing != null && sharing.allows(other.sharing);
+      return !shares && !owner.equals(other.owner) && overlap(targets, other.targets);
     }
 
     /** Called from any thread. */

@@ -43,6 +43,7 @@ import uwfq.spark.Scala;
  * Spark to the next. Sources with transactions of their own use other commands.
  */
 class WriteTargets {
+  private static final String TABLE = "table ";
   private static final Class<?>[] WRITERS = {
     InsertIntoHadoopFsRelationCommand.class,
     InsertIntoDataSourceDirCommand.class,
@@ -61,13 +62,54 @@ class WriteTargets {
   /** What the commands that overwrite read. */
   final List<String> replacedFrom = new ArrayList<>();
 
+  /** Null unless there is one write, and that can share its folder. */
+  Sharing sharing;
+
   private final SparkSession session;
 
   WriteTargets(SparkSession session) {
     this.session = session;
   }
 
-  void addCommands(LogicalPlan plan) throws Exception {
+  /** For people: the table if there is one, and else the folder. */
+  static String describe(List<String> targets) {
+    for (String target : targets) {
+      if (target.startsWith(TABLE)) {
+        return target.substring(0, target.length() - 1).replace('/', '.');
+      }
+    }
+    return "folder " + targets.get(0);
+  }
+
+  void addExecution(LogicalPlan plan) throws Exception {
+    addCommands(plan);
+    if (plan instanceof InsertIntoHadoopFsRelationCommand) {
+      sharing = Sharing.of((InsertIntoHadoopFsRelationCommand) plan, session);
+    } else if (plan instanceof CreateDataSourceTableAsSelectCommand
+        || Internals.SAVE_AS_TABLE != null && Internals.SAVE_AS_TABLE.isDeclaredBy(plan)) {
+      shareIfAppending(Scala.list(((Product) plan).productIterator().toList()));
+    }
+  }
+
+  /** A saveAsTable that appends to a table runs an insert, which takes a lock of its own. */
+  private void shareIfAppending(List<Object> fields) throws Exception {
+    SessionCatalog catalog = session.sessionState().catalog();
+    for (Object field : fields) {
+      CatalogTable table = field instanceof CatalogTable ? (CatalogTable) field : null;
+      if (table != null
+          && fields.contains(SaveMode.Append)
+          && catalog.tableExists(table.identifier())) {
+        CatalogTable stored = catalog.getTableMetadata(table.identifier());
+        boolean plain =
+            stored.storage().locationUri().isDefined()
+                && Sharing.hasPlainCommitter(
+                    new Path(stored.location()), table.storage().properties(), session);
+        sharing = plain ? new Sharing(null, "", true) : null;
+      }
+    }
+  }
+
+  private void addCommands(LogicalPlan plan) throws Exception {
     if (plan instanceof Union || plan instanceof WithCTE) {
       for (LogicalPlan child : Scala.list(plan.children())) {
         addCommands(child);
@@ -175,7 +217,7 @@ class WriteTargets {
   }
 
   private static String name(String name) {
-    return "table " + name.toLowerCase(Locale.ROOT) + "/";
+    return TABLE + name.toLowerCase(Locale.ROOT) + "/";
   }
 
   /** Without scheme and port, which can differ for one folder: s3 and s3a, say. */

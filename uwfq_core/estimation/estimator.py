@@ -7,8 +7,8 @@ from enum import StrEnum
 from statistics import median_low
 from typing import Any, NamedTuple
 
+from uwfq_core.estimation.tables import Tables
 from uwfq_core.saved import digest, label, listing, mapping, number, numbers
-from uwfq_core.tables import Tables
 
 FIRST_GUESS = 10.0
 """Slot seconds, with nothing to go by."""
@@ -219,7 +219,10 @@ class Estimator:
     def _guess(self, sizes: list[float], input_bytes: float) -> Estimate:
         """For a job never seen before, from its user's other jobs and from anyone's."""
         if sizes:
-            size, least = median_low(sizes), min(sizes)
+            # One large job says little of its user's next, and a guess that is too high is never
+            # found out.
+            anyones = max(FIRST_OPENING, min(self._sizes or sizes))
+            size, least = median_low(sizes), min(*sizes, anyones)
         else:
             size = min(FIRST_GUESS, median_low(self._sizes or [FIRST_GUESS]))
             least = min(FIRST_OPENING, size)

@@ -1,10 +1,9 @@
-package uwfq.hints;
+package uwfq.sql;
 
-import java.util.Arrays;
-import java.util.HashSet;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.SparkContext;
 import org.apache.spark.internal.config.ConfigProvider;
 import org.apache.spark.sql.internal.SQLConf;
@@ -19,56 +18,78 @@ import uwfq.spark.Internals;
  * <p>Spark's planner reads them, on any thread that works for that execution. The job does not, and
  * neither does a query that it runs at the same time or later.
  */
-class HintOverlay implements ConfigProvider {
+public class SettingsOverlay implements ConfigProvider {
   /** With an account's tag, stands for the one query that a session's call returns. */
-  static final String CALL = "call ";
+  public static final String CALL = "call ";
 
-  private static final Set<String> KEYS = new HashSet<>(Arrays.asList(Hints.KEYS));
   private static final int REMEMBERED = 256;
 
   private final SparkContext context;
   private final ConfigProvider session;
 
-  /** Null for an execution that must have none. */
+  /** Its partition hints; null for an execution that must have none. */
   private final Map<String, Map<String, String>> byExecution = new LinkedHashMap<>();
 
-  private HintOverlay(SparkContext context, ConfigProvider session) {
+  /** By execution and key. */
+  private final Map<String, String> pinned = new LinkedHashMap<>();
+
+  /** All that were ever laid over. Every other key is read without a lock. */
+  private final Set<String> keys = ConcurrentHashMap.newKeySet();
+
+  private SettingsOverlay(SparkContext context, ConfigProvider session) {
     this.context = context;
     this.session = session;
   }
 
-  static synchronized HintOverlay over(SQLConf conf, SparkContext context) {
+  public static synchronized SettingsOverlay over(SQLConf conf, SparkContext context) {
     ConfigProvider present = (ConfigProvider) Internals.CONF_PROVIDER.get(conf.reader());
-    if (!(present instanceof HintOverlay)) {
-      present = new HintOverlay(context, present);
+    if (!(present instanceof SettingsOverlay)) {
+      present = new SettingsOverlay(context, present);
       Internals.CONF_PROVIDER.set(conf.reader(), present);
     }
-    return (HintOverlay) present;
+    return (SettingsOverlay) present;
   }
 
   /** An execution may plan several queries. Once one of them has had null, all have. */
-  synchronized void set(String execution, Map<String, String> settings) {
+  public synchronized void set(String execution, Map<String, String> settings) {
     if (byExecution.get(execution) != null || !byExecution.containsKey(execution)) {
       byExecution.put(execution, settings);
     }
-    if (byExecution.size() > REMEMBERED) {
-      byExecution.remove(byExecution.keySet().iterator().next());
+    if (settings != null) {
+      keys.addAll(settings.keySet());
     }
+    forgetOldest(byExecution);
+  }
+
+  /** A setting that holds whatever becomes of the execution's hints. */
+  public synchronized void pin(String execution, String key, String value) {
+    pinned.put(execution + key, value);
+    keys.add(key);
+    forgetOldest(pinned);
   }
 
   @Override
   public Option<String> get(String key) {
-    String hint = KEYS.contains(key) ? hint(key) : null;
-    return hint == null ? session.get(key) : Option.apply(hint);
+    String value = keys.contains(key) ? laidOver(key) : null;
+    return value == null ? session.get(key) : Option.apply(value);
   }
 
-  private synchronized String hint(String key) {
+  private synchronized String laidOver(String key) {
     String execution = context.getLocalProperty(LocalProperties.EXECUTION);
+    if (pinned.containsKey(execution + key)) {
+      return (String) pinned.get(execution + key);
+    }
     if (!byExecution.containsKey(execution)) {
       execution = CALL + context.getLocalProperty(LocalProperties.ACCOUNT);
     }
     Map<String, String> settings = (Map<String, String>) byExecution.get(execution);
     Hook.HINT_OVERLAY.reach();
     return settings == null ? null : (String) settings.get(key);
+  }
+
+  private static void forgetOldest(Map<String, ?> entries) {
+    if (entries.size() > REMEMBERED) {
+      entries.remove(entries.keySet().iterator().next());
+    }
   }
 }

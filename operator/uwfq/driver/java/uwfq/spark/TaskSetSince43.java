@@ -1,0 +1,34 @@
+package uwfq.spark;
+
+import org.apache.spark.TaskNotSerializableException;
+import org.apache.spark.scheduler.TaskDescription;
+import org.apache.spark.scheduler.TaskSchedulerImpl;
+import org.apache.spark.scheduler.TaskSetManager;
+import scala.Enumeration;
+import scala.Option;
+import scala.Tuple3;
+import scala.collection.immutable.Map;
+import scala.math.BigDecimal;
+import uwfq.scheduling.GatedTaskSet;
+import uwfq.scheduling.Pools;
+
+/** Since Spark 4.3, a task's cores may be a fraction. */
+public class TaskSetSince43 extends GatedTaskSet {
+  public TaskSetSince43(TaskSchedulerImpl scheduler, TaskSetManager sparks, Pools pools) {
+    super(scheduler, sparks, pools);
+  }
+
+  @Override
+  public Tuple3<Option<TaskDescription>, Object, Object> resourceOffer(
+      String executor,
+      String host,
+      Enumeration.Value locality,
+      BigDecimal cores,
+      Map<String, Map<String, Object>> resources)
+      throws TaskNotSerializableException {
+    Tuple3<Option<TaskDescription>, Object, Object> refusal = refusal();
+    return refusal != null
+        ? refusal
+        : super.resourceOffer(executor, host, locality, cores, resources);
+  }
+}

@@ -1,0 +1,234 @@
+"""How cores come back from long tasks in time for short queries.
+
+The order decides only who gets a free core. Three rules see to it that there is one:
+
+- *Hold.* Cores that a job of short tasks has used take no long task of a later job until it ends.
+  Else it would wait for a long task at each of its stages.
+- *Spare.* While other users send short queries, a few cores take no long task.
+- *Kill.* A job of short tasks that waits below its user's share takes the core of a later job's
+  youngest long task, if that saves enough time to be worth the work that is lost.
+
+The constants were chosen in the simulator. docs/results.md has what they cost and buy.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+MOST_KILLS = 3
+"""A task that has been killed this often runs to its end."""
+OLDEST_VICTIM_SECONDS = 300
+SUSPECT_SECONDS = 600
+"""For this long after a user's long task, their new jobs are expected to have such tasks too."""
+
+_LONG = 2.5
+"""A task is long if it takes this many times the advisory task runtime."""
+_SPARE = {True: (1 / 8, 30), False: (1 / 6, 120)}
+"""The part of the cores that is spare, and for how many seconds after a query: beside tasks that
+can be killed, and beside those that cannot."""
+_FULL_SPARE = 6
+"""Fewer cores are spare beside tasks that are not this many times as long as the shortest long."""
+_HELD_PART = 1 / 4
+"""A job holds no more of the cores than this, or than two, beyond those that it has tasks for."""
+_PAUSE_SECONDS = 1
+"""A job that has no tasks for longer is not merely between two stages, and holds nothing."""
+_WORTH = 0.4
+"""The seconds of all cores, and at least of 32, that may be lost to save a query one second."""
+_MOST_LOST = 0.15
+"""The part of a job's known work that it may lose."""
+
+
+def long_task_seconds(advisory_task_seconds: float) -> float:
+    """With partitioning turned off, it is as with the default of one second."""
+    return _LONG * (advisory_task_seconds or 1)
+
+
+class Task(NamedTuple):
+    id: Hashable
+    age: float
+    kills: int = 0
+    """How often earlier tries at it were killed."""
+
+
+@dataclass(slots=True, eq=False)
+class Load:
+    """A running job's tasks at one moment."""
+
+    job: Hashable
+    user: str
+    weight: float
+    long_seconds: float
+    """Tasks that take longer than this are long."""
+    waiting: int
+    running: list[Task]
+    """Without those that were killed and are about to end."""
+    task_seconds: float = 0
+    """What its latest tasks took, or had taken when they were killed; 0 if none has told."""
+    used: float = 0
+    lost: float = 0
+    """Slot seconds: of its ended and running tasks, and of its killed ones."""
+    killable: bool = True
+    """False once its tasks are known not to be."""
+
+    @property
+    def tasks(self) -> int:
+        return len(self.running) + self.waiting
+
+    @property
+    def longest(self) -> float:
+        return max([self.task_seconds, *(task.age for task in self.running)])
+
+    @property
+    def is_long(self) -> bool:
+        return self.longest > self.long_seconds
+
+
+class Limit(NamedTuple):
+    """A task of `jobs` starts only while they have fewer than `cores` running together."""
+
+    jobs: frozenset[Hashable] = frozenset()
+    cores: int = 0
+    suspects: frozenset[Hashable] = frozenset()
+    """Those of `jobs` that may always have one task, to show that their tasks are short."""
+
+
+Kill = Callable[[Load, Task], bool]
+"""Kills the task, or returns False if that is not safe."""
+
+
+@dataclass(slots=True)
+class _Short:
+    user: str
+    used: int = 0
+    """The most cores that it has had at once."""
+    busy: float = -math.inf
+    """When it last had a task."""
+
+
+def fair_shares(loads: Iterable[Load], cores: int) -> dict[str, float]:
+    weights = {load.user: load.weight for load in loads}
+    total = sum(weights.values())
+    return {user: cores * weight / total for user, weight in weights.items()}
+
+
+class Preemption:
+    """Call `decide` whenever a job or a task starts or ends, and a few times a second."""
+
+    def __init__(self) -> None:
+        self._shorts: dict[Hashable, _Short] = {}
+        self._asked: dict[str, float] = {}
+        """When each user's latest job of short tasks ended."""
+        self._had_long: dict[str, tuple[float, float]] = {}
+        """When each user last had long tasks, and how long those were."""
+
+    def decide(self, loads: Sequence[Load], cores: int, now: float, kill: Kill) -> Limit:
+        """Takes all running jobs, most urgent first. Kills what it must, and limits the rest."""
+        long = {load: self._length(load) for load in loads if load.is_long}
+        self._remember(loads, long, now)
+        suspects = {
+            load: self._had_long[load.user][1]
+            for load in loads
+            if load not in long and not load.task_seconds and load.user in self._had_long
+        }
+        if not (limited := long | suspects):
+            return Limit()
+        last = max(index for index, load in enumerate(loads) if load in limited)
+        holders = [
+            load
+            for load in loads[:last]
+            if load not in long and now <= self._shorts[load.job].busy + _PAUSE_SECONDS
+        ]
+        shares = fair_shares([*holders, *(load for load in loads if load.tasks)], cores)
+        left = {user: max(1, int(share)) for user, share in shares.items()}
+        wants, held = {}, 0
+        for load in holders:
+            used = min(self._shorts[load.job].used, max(2, int(cores * _HELD_PART)))
+            hold = min(1 if load in suspects else max(used, load.tasks), left[load.user])
+            wants[load] = min(hold, load.tasks)
+            left[load.user] -= hold
+            held += hold
+        _take_cores(loads, long, wants, shares, cores, kill)
+        if not (kept := max(held, self._spare(limited, cores, now))):
+            return Limit()
+        jobs, probing = (frozenset(load.job for load in each) for each in (limited, suspects))
+        return Limit(jobs, max(0, cores - kept), probing)
+
+    def _length(self, load: Load) -> float:
+        """Until its own tasks have told, they are taken to be as long as its user's last."""
+        earlier = 0 if load.task_seconds else self._had_long.get(load.user, (0, 0))[1]
+        return max(load.longest, earlier)
+
+    def _remember(self, loads: Sequence[Load], long: dict[Load, float], now: float) -> None:
+        before, self._shorts = self._shorts, {}
+        for load in loads:
+            short = before.pop(load.job, None) or _Short(load.user)
+            if load not in long:
+                self._shorts[load.job] = short
+                short.used = max(short.used, len(load.running))
+                short.busy = now if load.tasks else short.busy
+        self._asked |= {ended.user: ended.busy for ended in before.values() if ended.used}
+        self._had_long |= {
+            load.user: (now, seconds) for load, seconds in long.items() if load.tasks
+        }
+        since = now - SUSPECT_SECONDS
+        self._asked = {user: at for user, at in self._asked.items() if at > since}
+        self._had_long = {user: had for user, had in self._had_long.items() if had[0] > since}
+
+    def _spare(self, limited: dict[Load, float], cores: int, now: float) -> int:
+        spare = 0.0
+        for load, seconds in limited.items():
+            part, lasts = _SPARE[load.killable]
+            if any(at > now - lasts and user != load.user for user, at in self._asked.items()):
+                spare = max(spare, part * min(1, seconds / load.long_seconds / _FULL_SPARE))
+        return int(cores * spare)
+
+
+def _take_cores(
+    loads: Sequence[Load],
+    long: dict[Load, float],
+    wants: dict[Load, int],
+    shares: dict[str, float],
+    cores: int,
+    kill: Kill,
+) -> None:
+    # Cores that are free, about to be, or running short tasks will come by themselves.
+    coming = turning = cores - sum(len(load.running) for load in long)
+    running = Counter[str]()
+    for load in loads:
+        running[load.user] += len(load.running)
+    for load, wanted in wants.items():
+        has = max(min(coming, wanted), len(load.running))
+        coming = max(0, coming - has)
+        later = [owner for owner in loads[loads.index(load) :] if owner in long and has < wanted]
+        tasks = [(owner, task) for owner in later for task in owner.running]
+        waits = iter(sorted(_left(owner, task) for owner, task in tasks))
+        for owner, task in sorted(tasks, key=lambda pair: pair[1].age):
+            fair = running[owner.user] > shares[owner.user] or owner.user == load.user
+            # While long tasks have every core, one must go, whatever its job has lost.
+            bearable = _MOST_LOST * (owner.used + owner.waiting * long[owner])
+            spared = turning > 0 and owner.lost + task.age > bearable
+            if spared or not (fair and owner.killable and task.kills < MOST_KILLS):
+                continue
+            worth = _WORTH * max(cores, 32) * _saved(load, has, next(waits))
+            if has >= wanted or task.age > min(worth, OLDEST_VICTIM_SECONDS):
+                break
+            if kill(owner, task):
+                owner.running.remove(task)
+                owner.lost += task.age
+                running[owner.user] -= 1
+                has, turning = has + 1, turning + 1
+
+
+def _left(owner: Load, task: Task) -> float:
+    """One that is older than its like became is expected to run for as long again."""
+    return owner.task_seconds - task.age if owner.task_seconds >= task.age else task.age
+
+
+def _saved(load: Load, has: int, wait: float) -> float:
+    """The seconds that it gains from one more core now, and not after `wait`."""
+    if not has:
+        return wait
+    seconds = (load.tasks - has) * (load.task_seconds or load.long_seconds / _LONG) / has
+    return min(wait, seconds) / (has + 1)
