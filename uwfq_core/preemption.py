@@ -12,7 +12,6 @@ The constants were chosen in the simulator. docs/results.md has what they cost a
 """
 
 import math
-from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -36,6 +35,8 @@ _PAUSE_SECONDS = 1
 """A job that has no tasks for longer is not merely between two stages, and holds nothing."""
 _WORTH = 0.4
 """The seconds of all cores, and at least of 32, that may be lost to save a query one second."""
+_MUCH_LONGER = 8
+"""A job of long tasks may itself take cores from tasks that are this many times as long."""
 _MOST_LOST = 0.15
 """The part of a job's known work that it may lose."""
 
@@ -149,8 +150,19 @@ class Preemption:
             wants[load] = min(hold, load.tasks)
             left[load.user] -= hold
             held += hold
-        _take_cores(loads, long, wants, shares, cores, kill)
-        if not (kept := max(held, self._spare(limited, cores, now))):
+        kept = max(held, self._spare(limited, cores, now))
+        victims = _Victims(loads, long, shares, cores, kill)
+        # Cores that are free, about to be, or running short tasks will come by themselves.
+        coming = cores - victims.running()
+        for load, wanted in wants.items():
+            has = max(min(coming, wanted), len(load.running))
+            coming = max(0, coming - has)
+            victims.give_way(load, has, wanted)
+        for load in long:
+            if load.waiting and load.task_seconds:
+                has = len(load.running) + max(0, cores - kept - victims.running())
+                victims.give_way(load, has, min(load.tasks, left[load.user]))
+        if not kept:
             return Limit()
         jobs, probing = (frozenset(load.job for load in each) for each in (limited, suspects))
         return Limit(jobs, max(0, cores - kept), probing)
@@ -185,40 +197,47 @@ class Preemption:
         return int(cores * spare)
 
 
-def _take_cores(
-    loads: Sequence[Load],
-    long: dict[Load, float],
-    wants: dict[Load, int],
-    shares: dict[str, float],
-    cores: int,
-    kill: Kill,
-) -> None:
-    # Cores that are free, about to be, or running short tasks will come by themselves.
-    coming = turning = cores - sum(len(load.running) for load in long)
-    running = Counter[str]()
-    for load in loads:
-        running[load.user] += len(load.running)
-    for load, wanted in wants.items():
-        has = max(min(coming, wanted), len(load.running))
-        coming = max(0, coming - has)
-        later = [owner for owner in loads[loads.index(load) :] if owner in long and has < wanted]
-        tasks = [(owner, task) for owner in later for task in owner.running]
+@dataclass
+class _Victims:
+    """The long tasks of one moment."""
+
+    loads: Sequence[Load]
+    long: dict[Load, float]
+    shares: dict[str, float]
+    cores: int
+    kill: Kill
+
+    def running(self) -> int:
+        return sum(len(load.running) for load in self.long)
+
+    def give_way(self, load: Load, has: int, wanted: int) -> None:
+        """Kills for a job that has, or will soon have, so many cores."""
+        if has >= wanted:
+            return
+        least = _MUCH_LONGER * self.long.get(load, 0)
+        later = self.loads[self.loads.index(load) :]
+        owners = [owner for owner in later if self.long.get(owner, 0) > least]
+        tasks = [(owner, task) for owner in owners for task in owner.running]
         waits = iter(sorted(_left(owner, task) for owner, task in tasks))
         for owner, task in sorted(tasks, key=lambda pair: pair[1].age):
-            fair = running[owner.user] > shares[owner.user] or owner.user == load.user
-            # While long tasks have every core, one must go, whatever its job has lost.
-            bearable = _MOST_LOST * (owner.used + owner.waiting * long[owner])
-            spared = turning > 0 and owner.lost + task.age > bearable
-            if spared or not (fair and owner.killable and task.kills < MOST_KILLS):
+            if not self._may_lose(owner, task, load.user):
                 continue
-            worth = _WORTH * max(cores, 32) * _saved(load, has, next(waits))
+            worth = _WORTH * max(self.cores, 32) * _saved(load, has, next(waits))
             if has >= wanted or task.age > min(worth, OLDEST_VICTIM_SECONDS):
-                break
-            if kill(owner, task):
+                return
+            if self.kill(owner, task):
                 owner.running.remove(task)
                 owner.lost += task.age
-                running[owner.user] -= 1
-                has, turning = has + 1, turning + 1
+                has += 1
+
+    def _may_lose(self, owner: Load, task: Task, taker: str) -> bool:
+        if not owner.killable or task.kills >= MOST_KILLS:
+            return False
+        held = sum(len(load.running) for load in self.loads if load.user == owner.user)
+        bearable = _MOST_LOST * (owner.used + owner.waiting * self.long[owner])
+        # While long tasks have every core, one must go, whatever its job has lost.
+        affordable = owner.lost + task.age <= bearable or self.running() >= self.cores
+        return affordable and (held > self.shares[owner.user] or owner.user == taker)
 
 
 def _left(owner: Load, task: Task) -> float:

@@ -59,6 +59,11 @@ def test_a_job_that_has_lost_much_loses_only_one_more_task():
     assert decide(query(), write(lost=1000))[1] == [4]
 
 
+@pytest.mark.parametrize(("seconds", "killed"), [(3, [4, 5]), (10, [])])
+def test_long_tasks_give_way_only_to_much_shorter_ones(seconds, killed):
+    assert decide(Load("query", "ann", 1, 2.5, 2, [], seconds), write())[1] == killed
+
+
 def test_a_hold_outlasts_a_pause_between_stages_and_not_a_sleep():
     rules, others = Preemption(), (6, 7, 8, 9, 10, 11)
     decide(query(0, 2), write(others), rules=rules)

@@ -175,6 +175,8 @@ def test_slot_time_is_sparks_own_run_time(client, ending):
         ("SELECT max(text) AS text, id % 3 AS p FROM {} GROUP BY id % 3", True),
         ("SELECT /*+ REPARTITION(3) */ text, id % 3 AS p FROM {}", True),
         ("SELECT text, id % 3 AS p FROM {}", False),
+        ("SELECT max(id) AS n, id % 3 AS p FROM range(99) GROUP BY p", True),
+        ("SELECT n, count(*) AS p FROM (SELECT id AS n FROM range(99)) GROUP BY n", False),
         ("SELECT text, p FROM {} JOIN (SELECT id % 3 p FROM range(9) GROUP BY 1) ON id = p", False),
         ("SELECT first(text) AS text, id % 3 AS p FROM {} GROUP BY id % 3", False),
     ],

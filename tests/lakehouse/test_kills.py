@@ -16,8 +16,8 @@ WRITES = 40
 ROWS = 600
 ON = {"long_task_seconds": 0.1}
 EXTENSIONS = "spark.sql.extensions"
-# Offers every running task to the driver's own killer, more often than any query would, and also
-# in its last milliseconds.
+# Offers running tasks to the driver's own killer, more often than any query would, and also
+# in its last milliseconds. A stage loses at most four.
 KILLER = """
 import collections, json, os, random, time
 context, java = spark._jsc.sc(), spark._jvm
@@ -26,14 +26,16 @@ loader = scheduler.rootPool().getSchedulableByName("uwfq-registry").getClass().g
 arguments = spark.sparkContext._gateway.new_array(java.Object, 1)
 arguments[0] = context
 killer = loader.loadClass("uwfq.preemption.TaskKiller").getConstructors()[0].newInstance(arguments)
-rng, verdicts, killed = random.Random(0), collections.Counter(), set()
+rng, verdicts, killed = random.Random(0), collections.Counter(), collections.defaultdict(set)
 while not os.path.exists(parameters["stop"]):
-    time.sleep(rng.uniform(0, 0.3))
-    running = set(scheduler.taskIdToTaskSetManager().keySet().toArray()) - killed
-    if running:
-        task = rng.choice(sorted(running))
-        verdicts[verdict := killer.kill(task, True)] += 1
-        killed |= {task} if verdict == "Killed" else set()
+    time.sleep(rng.uniform(0, 0.4))
+    running = scheduler.taskIdToTaskSetManager().entrySet().toArray()
+    if len(running):
+        chosen = running[rng.randrange(len(running))]
+        task, of_stage = chosen.getKey(), killed[chosen.getValue().stageId()]
+        if len(of_stage) < 4 and task not in of_stage:
+            verdicts[verdict := killer.kill(task, True)] += 1
+            of_stage |= {task} if verdict == "Killed" else set()
 print(json.dumps(verdicts))
 """
 

@@ -14,7 +14,7 @@ from uwfq.driver.leftovers import Leftovers
 from uwfq.driver.meter import GATHER_SECONDS, TICK_SECONDS, Meter
 from uwfq.driver.ranking import Ranking
 from uwfq.driver.run import Run
-from uwfq.driver.starvation import Starvation
+from uwfq.driver.starvation import Starvation, stuck
 from uwfq.driver.threads import start_thread
 from uwfq_core.preemption import MOST_KILLS, Limit, Load, Preemption, Task
 
@@ -69,8 +69,7 @@ class Preemptor:
         limit = self._rules.decide(loads, cores, now, self._kill)
         extra = self._starvation.extra_beside(loads, cores, now)
         if extra:
-            long = frozenset(load.job for load in loads if load.is_long)
-            limit = Limit(long, min(cores, limit.cores) if limit.jobs else cores)
+            limit = Limit(frozenset(load.job for load in stuck(loads)), cores)
         if limit != self._limit:
             self._pools.limit(_pools(limit.jobs), limit.cores, _pools(limit.suspects))
             self._limit = limit

@@ -12,6 +12,12 @@ STARVED_SECONDS = 15
 _EXTRA_PART = 1 / 8
 
 
+def stuck(loads: Sequence[Load]) -> list[Load]:
+    """All jobs of users whose tasks are long enough to starve others. They get no extra slot."""
+    users = {load.user for load in loads if load.longest > STARVED_SECONDS}
+    return [load for load in loads if load.user in users]
+
+
 class Starvation:
     def __init__(self) -> None:
         self._below_share: dict[str, float] = {}
@@ -47,17 +53,17 @@ class Starvation:
 
     def extra_beside(self, loads: Sequence[Load], cores: int, now: float) -> list[Hashable]:
         """The tasks that are to have an extra slot beside them, while all cores are held."""
-        long = [load for load in loads if load.is_long]
-        tasks = [task for load in long for task in load.running]
-        if len(tasks) < cores:
-            self._without_core, self._extra = {}, []
-            return []
+        holders = stuck(loads)
+        tasks = [task for load in holders for task in load.running]
         self._without_core = {
             load.job: self._without_core.get(load.job, now)
             for load in loads
-            if load.waiting and not load.running and not load.is_long
+            if load.waiting and not load.running and load not in holders
         }
-        if self._extra or any(now > at + STARVED_SECONDS for at in self._without_core.values()):
+        starved = any(now > at + STARVED_SECONDS for at in self._without_core.values())
+        if len(tasks) >= cores and (starved or self._extra):
             oldest = sorted(tasks, key=lambda task: -task.age)
             self._extra = [task.id for task in oldest[: max(1, int(cores * _EXTRA_PART))]]
+        else:
+            self._extra = []
         return self._extra

@@ -44,8 +44,6 @@ class PlanInspection {
               + " CTERelationDef Subquery");
   private static final List<String> SHUFFLING =
       words("Aggregate Join Window WindowGroupLimit CTERelationRef");
-  private static final List<String> ALWAYS_SHUFFLING =
-      words("Aggregate Window RepartitionByExpression RebalancePartitions");
   private static final List<String> WRITES =
       words(
           "InsertIntoHadoopFsRelationCommand InsertIntoHiveTable AppendData OverwriteByExpression"
@@ -101,25 +99,10 @@ class PlanInspection {
       query = (LogicalPlan) query.children().apply(0);
     }
     writes = true;
-    if (!isShuffled(query)) {
+    if (!Shuffles.separateLeaves(query)) {
       objectThat(OWN_FILES);
     }
     visit(query, null);
-  }
-
-  /** Whether no leaf's partitions come through. A join may broadcast, and then has no shuffle. */
-  private static boolean isShuffled(LogicalPlan plan) {
-    if (plan instanceof Repartition
-        ? ((Repartition) plan).shuffle()
-        : plan instanceof Sort ? ((Sort) plan).global() : ALWAYS_SHUFFLING.contains(name(plan))) {
-      return true;
-    }
-    for (LogicalPlan child : Scala.list(plan.children())) {
-      if (!isShuffled(child)) {
-        return false;
-      }
-    }
-    return !plan.children().isEmpty();
   }
 
   void objectThat(String why) {
