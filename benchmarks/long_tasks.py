@@ -18,7 +18,7 @@ from benchmarks.tpch_data import QUERIES, Data
 from benchmarks.traces import trace_path
 from benchmarks.workloads import responses
 from uwfq.api.sharedspark import Scheduling
-from uwfq.bench.model import Setup, Stage, Trace
+from uwfq.bench.model import Setup, Stage
 from uwfq.bench.replay import SparkCluster, staged_sql
 from uwfq.bench.trace import read_trace
 from uwfq.dispatch.local import LocalQueue
@@ -32,7 +32,7 @@ THREE_STAGES = staged_sql([Stage(0, 2, 1)] * 3, speed=1)
 # Six tasks of about 20 s.
 HASHES = (
     "SELECT id, aggregate(sequence(1, 600), '', (text, n) -> sha2(text || id, 256)) AS digest"
-    " FROM range(0, 160000, 1, 6)"
+    " FROM range(0, 480000, 1, 6)"
 )
 
 
@@ -104,9 +104,8 @@ async def real_work(driver, data, figures, rounds):
 
 
 def own_large_job(figures):
-    """The trace's first 130 s, at its own speed."""
-    jobs = [job for job in read_trace(trace_path("own-large-job")).jobs if job.arrival < 130]
-    trace = Trace("own-large-job", jobs).undeclared()
+    """At the trace's own speed."""
+    trace = read_trace(trace_path("own-large-job")).undeclared()
     with SparkCluster(32, speed=1) as cluster:
         cluster.warm_up(150)
         replays = [cluster.replay(trace, policy, Setup(32, 1)) for policy in POLICIES]

@@ -174,6 +174,6 @@ def test_a_client_that_vanishes_stops_costing(gate):
 def test_a_sessions_query_takes_a_core_from_anothers_long_tasks(gate, threads):
     heavy, light = (gate.grant(user, long_task_seconds=0.5) for user in ("etl", "bo"))
     threads.submit(collect, gate.connect(heavy), sleeping_sql(CORES, 3600))
-    gate.await_query(heavy, lambda state: state.running_tasks == CORES)
+    gate.client.rank(gate.await_query(heavy, lambda state: state.running_tasks == CORES))
     assert collect(gate.connect(light), "SELECT max(id) FROM range(0, 2, 1, 2)") == [(1,)]
     gate.await_query(heavy, lambda state: state.preempted_tasks)

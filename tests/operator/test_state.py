@@ -38,8 +38,8 @@ def test_format_1_gives_the_debts_and_estimates_that_were_saved():
     status = world.status("again")
     assert (status.estimate_source, status.estimated_slot_seconds) == ("History", 1000)
     assert (status.partitions, status.shuffle_partitions) == (750, 250)
-    # Virtual time, the debt and its size, less a sole job's head start of 2 s on 4 cores.
-    assert status.virtual_deadline == pytest.approx(500 + 500 + 1000 - 8)
+    # Virtual time, the debt and its size.
+    assert status.virtual_deadline == pytest.approx(500 + 500 + 1000)
 
 
 @pytest.mark.parametrize(
