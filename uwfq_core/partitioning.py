@@ -31,8 +31,9 @@ def hints(
     little, while too few hold every core and tell nothing until they end.
     """
     share, size = estimate.shuffle_share, estimate.slot_seconds
-    if estimate.most is not None:
-        size = max(size, min(estimate.most, _GUESSED_WAVES * cores * advisory_task_seconds))
+    if estimate.most is not None and (wave := cores * advisory_task_seconds):
+        # Whole waves: a guess is no reason to leave one task waiting for a wave of its own.
+        size = max(size, wave * round(min(estimate.most / wave, _GUESSED_WAVES)))
     scan, shuffle = (1.0, 1.0) if share is None else (1 - share, share)
     return (
         partitions(size * scan, advisory_task_seconds, cores, cap),

@@ -19,6 +19,10 @@ from typing import NamedTuple
 MOST_KILLS = 3
 """A task that has been killed this often runs to its end."""
 OLDEST_VICTIM_SECONDS = 300
+GATHER_SECONDS = 0.02
+"""Events this close together count as one change, such as a task's end and the next's start."""
+TICK_SECONDS = 0.25
+"""How often running tasks are looked at while nothing happens."""
 SUSPECT_SECONDS = 600
 """For this long after a user's long task, their new jobs are expected to have such tasks too."""
 
@@ -108,6 +112,11 @@ class _Short:
     """When it last had a task."""
 
 
+def whole_cores(share: float) -> int:
+    """What a user with this share can count on."""
+    return max(1, int(share))
+
+
 def fair_shares(loads: Iterable[Load], cores: int) -> dict[str, float]:
     weights = {load.user: load.weight for load in loads}
     total = sum(weights.values())
@@ -142,7 +151,7 @@ class Preemption:
             if load not in long and now <= self._shorts[load.job].busy + _PAUSE_SECONDS
         ]
         shares = fair_shares([*holders, *(load for load in loads if load.tasks)], cores)
-        left = {user: max(1, int(share)) for user, share in shares.items()}
+        left = {user: whole_cores(share) for user, share in shares.items()}
         wants, held = {}, 0
         for load in holders:
             used = min(self._shorts[load.job].used, max(2, int(cores * _HELD_PART)))

@@ -23,8 +23,19 @@ def test_declared_then_history_then_default():
 def test_an_unknown_job_opens_small_and_is_hinted_as_large():
     estimator = trained(*(("ann", f"q{size}", None, size, 0) for size in (90, 20, 22)))
     guess = estimator.estimate("ann", "new", None)
-    assert (guess.opening, hints(guess, 1, 32), hints(guess, 1, 4)) == (20, (90, 90), (32, 32))
+    assert (guess.opening, hints(guess, 1, 32), hints(guess, 1, 4)) == (20, (96, 96), (32, 32))
     assert estimator.estimate("bob", "new", None).opening == 4
+
+
+def test_a_guess_leaves_no_task_for_a_wave_of_its_own():
+    estimator = trained(*(("ann", f"q{size}", None, size, 0) for size in (33, 20, 22)))
+    assert hints(estimator.estimate("ann", "new", None), 1, 32) == (32, 32)
+
+
+@pytest.mark.parametrize(("sizes", "opening"), [([300], 4), ([20] * 9, 20), ([300] * 9, 36)])
+def test_the_more_jobs_a_user_has_run_the_more_their_least_is_believed(sizes, opening):
+    runs = [("ann", f"q{n}", None, size, 0) for n, size in enumerate(sizes)]
+    assert trained(*runs, ("bob", "q", None, 1, 0)).estimate("ann", "new", None).opening == opening
 
 
 def test_one_query_over_a_day_and_over_a_year_has_two_sizes():

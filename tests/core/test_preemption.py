@@ -32,6 +32,11 @@ def test_no_victim_is_taken_below_its_share():
     assert len(decide(query(waiting=1000), write())[1]) == 4
 
 
+def test_a_victim_keeps_the_whole_cores_of_a_share_that_is_a_fraction():
+    young, old = write(ages=(3, 4, 5), user="bo"), write(ages=(7, 8, 9, 10, 11))
+    assert decide(query(waiting=1000), young, old)[1] == [3, 7]
+
+
 def test_nothing_is_killed_for_cores_that_are_already_coming():
     assert decide(query(), write(ages=(6, 7, 8, 9, 10, 11)))[1] == []
 

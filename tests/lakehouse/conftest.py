@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from tests.docs.test_manual import blocks
+from tests.driver.client import Client
 from tests.rig.binaries import REPO
 from tests.rig.spark import QUICK_JVM
 from uwfq.api.sharedspark import SharedSparkSpec
@@ -25,6 +26,13 @@ def recipe(key, replacing=None):
         assert any(old in value for value in conf.values()), old
         conf = {name: value.replace(old, str(new)) for name, value in conf.items()}
     return conf
+
+
+@pytest.fixture
+def client(driver):
+    client = Client(driver)
+    yield client
+    client.clean_up()
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from tests.driver.client import Client, python, sql
+from tests.driver.client import python, sql
 from tests.lakehouse import servers
 from tests.lakehouse.conftest import PROGRAMS, recipe
 from tests.rig.spark import QUICK_OPTIONS, local_cluster
@@ -62,13 +62,6 @@ def driver(lakehouse, tmp_path_factory):
         master = local_cluster(folder, patch, cores=2, executors=2, spark=spark)
         with lakehouse(folder, conf, servers.CREDENTIALS, master) as driver:
             yield driver
-
-
-@pytest.fixture
-def client(driver):
-    client = Client(driver)
-    yield client
-    client.clean_up()
 
 
 @pytest.fixture

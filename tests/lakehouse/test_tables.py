@@ -47,13 +47,6 @@ def driver(lakehouse, database, s3, tmp_path_factory):
         yield driver
 
 
-@pytest.fixture
-def client(driver):
-    client = Client(driver)
-    yield client
-    client.clean_up()
-
-
 @pytest.fixture(params=["delta", "iceberg"])
 def table(request, client):
     """An empty one."""
@@ -99,6 +92,22 @@ def test_a_cancelled_writer_leaves_nothing_and_holds_nobody_up(client, table):
     assert client.cancel(writer).outcome is Outcome.CANCELLED
     client.succeed(sql(f"INSERT INTO {table} VALUES (7, 'b')", user="b"))
     assert totals(client, table) == [["b", "1", "7"]]
+
+
+def test_hints_change_neither_the_rows_of_a_write_nor_its_files(client, table):
+    rows = "SELECT max(id), CAST(id % 50 AS STRING) AS who FROM range(5000) GROUP BY who"
+    delta = not table.startswith("lake.")
+    files = f"DESCRIBE DETAIL {table}" if delta else f"SELECT count(*) numFiles FROM {table}.files"
+
+    def write(**hints):
+        state = client.succeed(sql(f"INSERT OVERWRITE {table} {rows}", **hints))
+        listed = client.succeed(sql(files)).result
+        count = listed.rows[0][listed.columns.index("numFiles")]
+        return state.completed_tasks, count, totals(client, table)
+
+    (plain, *sparks), (hinted, *ours) = write(), write(scan_partitions=40, shuffle_partitions=40)
+    assert ours == sparks
+    assert (hinted > plain + 20) != delta
 
 
 def test_parameters_bind_in_sql_in_its_scripts_and_in_python(client):

@@ -220,9 +220,9 @@ class Estimator:
         """For a job never seen before, from its user's other jobs and from anyone's."""
         if sizes:
             # One large job says little of its user's next, and a guess that is too high is never
-            # found out.
-            anyones = max(FIRST_OPENING, min(self._sizes or sizes))
-            size, least = median_low(sizes), min(*sizes, anyones)
+            # found out. Several say more: queued too small, each would pass those that have begun.
+            bound = max(FIRST_OPENING * len(sizes), min(self._sizes or sizes))
+            size, least = median_low(sizes), min(*sizes, bound)
         else:
             size = min(FIRST_GUESS, median_low(self._sizes or [FIRST_GUESS]))
             least = min(FIRST_OPENING, size)

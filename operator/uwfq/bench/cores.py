@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 
 from uwfq.bench.job import ModelJob as ModelJob
+from uwfq.dispatch.admission import GUARDING_WAVES
 from uwfq_core import Estimate, EstimateSource, Scheduler
 
 _REPORT_SECONDS = 0.1
-_ADMITTED_WAVES = 6
 
 
 class Cores(ABC):
@@ -85,7 +85,7 @@ class RankedCores(Cores):
 
     def admitted(self) -> list[ModelJob]:
         """Those that the driver would have, most urgent first: the first ones, and all begun."""
-        jobs, wanted = dict(self._begun), _ADMITTED_WAVES * self._scheduler.cores
+        jobs, wanted = dict(self._begun), GUARDING_WAVES * self._scheduler.cores
         for job in map(self._jobs.__getitem__, self._scheduler.order()):
             jobs[job] = None
             if (wanted := wanted - max(1, job.pending)) <= 0:

@@ -6,12 +6,17 @@ from typing import cast
 
 from uwfq.bench.job import ModelJob, Wave
 from uwfq.bench.model import Setup
-from uwfq_core.preemption import SUSPECT_SECONDS, Limit, Load, Preemption, Task, long_task_seconds
+from uwfq_core.preemption import (
+    GATHER_SECONDS,
+    SUSPECT_SECONDS,
+    TICK_SECONDS,
+    Limit,
+    Load,
+    Preemption,
+    Task,
+    long_task_seconds,
+)
 
-TICK_SECONDS = 0.25
-"""How often the driver looks while nothing happens."""
-GATHER_SECONDS = 0.02
-"""The least time between two of its looks."""
 KILL_SECONDS = 0.1
 """Until a killed task's core is free."""
 

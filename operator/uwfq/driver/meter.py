@@ -17,12 +17,7 @@ from uwfq.driver.ledger import Ledger
 from uwfq.driver.settings import EVENT_QUEUE
 from uwfq.driver.threads import start_thread
 from uwfq.driver.usage import Account, Stage, Usage
-
-GATHER_SECONDS = 0.02
-"""Events this close together are published as one change, such as a task's end and the next's
-start."""
-TICK_SECONDS = 0.25
-"""How often the slot time of running tasks is published."""
+from uwfq_core.preemption import GATHER_SECONDS, TICK_SECONDS
 
 _CATCH_UP_SECONDS = 30
 

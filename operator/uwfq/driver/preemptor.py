@@ -11,12 +11,20 @@ from uwfq.driver.job import JobFailed
 from uwfq.driver.jvm import CALL_ERRORS, Java
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.leftovers import Leftovers
-from uwfq.driver.meter import GATHER_SECONDS, TICK_SECONDS, Meter
+from uwfq.driver.meter import Meter
 from uwfq.driver.ranking import Ranking
 from uwfq.driver.run import Run
 from uwfq.driver.starvation import Starvation, stuck
 from uwfq.driver.threads import start_thread
-from uwfq_core.preemption import MOST_KILLS, Limit, Load, Preemption, Task
+from uwfq_core.preemption import (
+    GATHER_SECONDS,
+    MOST_KILLS,
+    TICK_SECONDS,
+    Limit,
+    Load,
+    Preemption,
+    Task,
+)
 
 DEAF_SECONDS = 5
 """A preempted task that runs on for longer ignores its kill, and its stage gets no other."""

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 
-from uwfq_core.preemption import Load, fair_shares
+from uwfq_core.preemption import Load, fair_shares, whole_cores
 
 ENDLESS_SECONDS = 10
 """How long a user waits below their share before work that never ends is stopped."""
@@ -40,12 +40,12 @@ class Starvation:
         self._below_share = {
             load.user: self._below_share.get(load.user, now)
             for load in loads
-            if load.waiting and running[load.user] < max(1, int(shares[load.user]))
+            if load.waiting and running[load.user] < whole_cores(shares[load.user])
         }
         starved = {user for user, at in self._below_share.items() if now > at + ENDLESS_SECONDS}
         found = []
         for load in reversed(loads):
-            share = max(1, int(shares.get(load.user, 0)))
+            share = whole_cores(shares.get(load.user, 0))
             if load in endless and held[load.user] > share and starved - {load.user}:
                 found.append((load, share))
                 held[load.user] -= endless[load]
