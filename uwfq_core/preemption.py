@@ -110,6 +110,14 @@ class _Short:
     """The most cores that it has had at once."""
     busy: float = -math.inf
     """When it last had a task."""
+    slot_seconds: float = 0
+
+    def note(self, load: Load, now: float) -> None:
+        """A task may begin and end between two looks, and then shows only in the job's use."""
+        if load.tasks or load.used > self.slot_seconds:
+            self.used = max(self.used, len(load.running), 1)
+            self.busy = now
+        self.slot_seconds = load.used
 
 
 def whole_cores(share: float) -> int:
@@ -187,8 +195,7 @@ class Preemption:
             short = before.pop(load.job, None) or _Short(load.user)
             if load not in long:
                 self._shorts[load.job] = short
-                short.used = max(short.used, len(load.running))
-                short.busy = now if load.tasks else short.busy
+                short.note(load, now)
         self._asked |= {ended.user: ended.busy for ended in before.values() if ended.used}
         self._had_long |= {
             load.user: (now, seconds) for load, seconds in long.items() if load.tasks

@@ -84,3 +84,10 @@ def test_a_core_stays_spare_for_a_while_after_another_users_query(user, limit):
     decide(query(0, 1, user), write(), rules=rules)
     assert decide(write(), rules=rules, now=1)[0] == limit
     assert decide(write(), rules=rules, now=100)[0] == Limit()
+
+
+def test_tasks_too_brief_to_be_seen_running_hold_a_core_too():
+    rules, unseen = Preemption(), query(waiting=0)
+    for now in range(5):
+        unseen.used += 0.01
+        assert decide(unseen, write(), rules=rules, now=now)[0].cores == 7
