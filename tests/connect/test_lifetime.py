@@ -93,10 +93,8 @@ def test_queries_go_on_and_are_charged_while_the_operator_fails_over(
         assert platform.statuses() == {} and status()["slotSeconds"] > 2
 
         apiserver.request("DELETE", path)
-        refusal = wait_for(lambda: error_of_a_query(spark), "the token to be revoked", 30)
-        if "OPERATION_CANCELED" in refusal:  # A revocation cancels the query that it overtakes.
-            refusal = error_of_a_query(spark)
-        assert "UNAUTHENTICATED" in refusal
+        # A query that the revocation overtakes is stopped instead.
+        wait_for(lambda: "UNAUTHENTICATED" in error_of_a_query(spark), "the token to go", 30)
 
 
 @pytest.mark.soak
