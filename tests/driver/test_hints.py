@@ -7,6 +7,7 @@ import pytest
 
 from tests.driver.client import Client, python, sql
 from tests.rig.spark import CORES, sleeping_sql, task_launches
+from uwfq.api.limits import PARTITIONS
 from uwfq.bench.model import Stage
 from uwfq.bench.replay import staged_sql
 
@@ -95,6 +96,10 @@ HINTED = {"scan_partitions": 23, "shuffle_partitions": 23}
         ("SELECT (SELECT sum(id) FROM TABLE TABLESAMPLE (9 PERCENT) REPEATABLE (1))", "Sample"),
         ("SELECT max(n) FROM (SELECT monotonically_increasing_id() AS n FROM TABLE)", "increasing"),
         ("SELECT sum(1D / (id + 1)) FROM TABLE", "floating-point"),
+        ("SELECT avg(int(id)) FROM TABLE", "floating-point"),
+        ("SELECT try_sum(id) FROM TABLE", "try_sum"),
+        ("SELECT text FROM TABLE ORDER BY text LIMIT 3", "its own top rows"),
+        ("SELECT 9 DIV (id - 500) FROM range(9999) LIMIT 3", "limits rows"),
         ("SELECT hash(collect_list(id)) FROM TABLE", "collect_list"),
         ("SELECT text, count(*) FROM TABLE GROUP BY text LIMIT 3", "limits rows"),
         ("SELECT id FROM TABLE WHERE id % 9000 = 0", "order of their partitions"),
@@ -198,3 +203,33 @@ def test_a_write_has_hints_only_before_a_shuffle_and_keeps_its_files(
     assert ours == sparks
     assert (state.completed_tasks > plain.completed_tasks + 10) == hinted
     assert bool(state.unhinted) != hinted
+
+
+SPARSE = "(SELECT id FROM range(2000000000) WHERE hash(id) = 0)"
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        f"SELECT count(*) FROM {SPARSE} a JOIN {SPARSE} b ON a.id < b.id",
+        f"SELECT /*+ SHUFFLE_REPLICATE_NL(a) */ count(*) FROM {SPARSE} a NATURAL JOIN {SPARSE}",
+        f"SELECT count(*) FROM ({' UNION ALL '.join([SPARSE] * 3)})",
+    ],
+    ids=["not-equal", "asked-for", "union"],
+)
+def test_no_stage_passes_the_limit_of_hints(client, query):
+    job = client.start(sql(query, scan_partitions=PARTITIONS))
+    state = client.until(job, lambda state: state.running_tasks)
+    assert state.running_tasks + state.pending_tasks + state.completed_tasks <= PARTITIONS
+
+
+def test_top_rows_get_as_many_tasks_as_the_driver_can_take_rows_from(client):
+    query = "SELECT id FROM range(2000000000) ORDER BY hash(id) LIMIT 10000"
+    job = client.start(sql(query, scan_partitions=PARTITIONS))
+    state = client.until(job, lambda state: state.running_tasks)
+    assert 50 < state.running_tasks + state.pending_tasks + state.completed_tasks < 200
+
+
+def test_a_readers_option_to_skip_damage_keeps_sparks_splits(client, table):
+    script = f"spark.read.option('IgnoreCorruptFiles', True).parquet('{table[9:-1]}').count()"
+    assert "corrupt" in client.succeed(python(script, **HINTED)).unhinted

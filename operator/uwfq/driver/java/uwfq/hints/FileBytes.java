@@ -10,17 +10,22 @@ import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.Expression;
 import org.apache.spark.sql.catalyst.expressions.SubqueryExpression;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
+import org.apache.spark.sql.catalyst.util.CaseInsensitiveMap$;
 import org.apache.spark.sql.execution.datasources.CatalogFileIndex;
 import org.apache.spark.sql.execution.datasources.FileStatusWithMetadata;
 import org.apache.spark.sql.execution.datasources.HadoopFsRelation;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import org.apache.spark.sql.execution.datasources.PartitionDirectory;
 import org.apache.spark.sql.execution.datasources.PartitioningAwareFileIndex;
+import org.apache.spark.sql.execution.datasources.v2.DataSourceV2ScanRelation;
+import org.apache.spark.sql.internal.SQLConf;
+import scala.Option;
 import uwfq.spark.Scala;
 
 /** The size of the files under a scan, where Spark has listed them already. */
 class FileBytes {
   private static final int LONGEST_NAME = 200;
+  private static final String SKIP_DAMAGE = "ignoreCorruptFiles";
 
   /** Of the partitions that pass the filter, which may be null. 0 if that is not known. */
   static long of(LogicalPlan scan, Expression filter) {
@@ -56,6 +61,20 @@ class FileBytes {
       name = ((Path) paths.get(0)).toUri().getPath();
     }
     return name == null ? null : name.substring(Math.max(0, name.length() - LONGEST_NAME));
+  }
+
+  /** Whether the scan, by its session's setting or its own option, goes on after a read error. */
+  static boolean skipsDamage(LogicalPlan scan) {
+    Option<?> own = Option.empty();
+    if (scan instanceof DataSourceV2ScanRelation) {
+      own = Option.apply(((DataSourceV2ScanRelation) scan).relation().options().get(SKIP_DAMAGE));
+    } else if (((LogicalRelation) scan).relation() instanceof HadoopFsRelation) {
+      HadoopFsRelation files = (HadoopFsRelation) ((LogicalRelation) scan).relation();
+      own = CaseInsensitiveMap$.MODULE$.apply(files.options()).get(SKIP_DAMAGE);
+    }
+    return own.isDefined()
+        ? Boolean.parseBoolean((String) own.get())
+        : SQLConf.get().ignoreCorruptFiles();
   }
 
   /** Adds the parts of a filter that need only partition columns. */

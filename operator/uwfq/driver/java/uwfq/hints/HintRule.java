@@ -90,7 +90,7 @@ public class HintRule<T extends TreeNode<?>> extends Rule<T> {
     String execution = context.getLocalProperty(LocalProperties.EXECUTION);
     if (isForClient()) {
       Hook.HINTS_FOR_CONNECT.reach();
-      execution = execution == null ? SettingsOverlay.CALL + tag : execution;
+      execution = execution == null ? context.getLocalProperty(LocalProperties.CALL) : execution;
     } else if (execution == null || !discarded && !found.writes && !isCollecting(execution)) {
       found.objectThat("its partitions are handed on, as to an RDD or a checkpoint");
     }

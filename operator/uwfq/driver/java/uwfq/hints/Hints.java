@@ -10,6 +10,7 @@ import org.apache.spark.sql.internal.SQLConf;
 class Hints {
   static final String SPLIT = "spark.sql.files.maxPartitionBytes";
   static final String SPLITS = "spark.sql.files.minPartitionNum";
+  static final String MOST_SPLITS = "spark.sql.files.maxPartitionNum";
   static final String LEAVES = "spark.sql.leafNodeDefaultParallelism";
   static final String SHUFFLES = "spark.sql.shuffle.partitions";
   static final String ADVISORY = "spark.sql.adaptive.advisoryPartitionSizeInBytes";
@@ -36,13 +37,22 @@ class Hints {
   Map<String, String> settings(
       PlanInspection plan, SQLConf conf, SparkConf application, int cores) {
     Map<String, String> settings = new HashMap<>();
-    String[] ofScans = {SPLIT, LEAVES, "spark.sql.files.maxPartitionNum"};
+    int most = mostPerBranch(plan, application);
+    if (most <= cores) {
+      return settings;
+    }
+    long rangeTasks = Math.min(plan.rangeRows, (long) Math.min(scanTasks / plan.branches, most));
+    String[] ofScans = {SPLIT, LEAVES, MOST_SPLITS};
     if (!chosen(ofScans, conf, application)) {
       if (plan.readsFiles) {
         boolean own = chosen(new String[] {SPLITS}, conf, application);
-        splitFiles(settings, plan, conf, cores, own);
-      } else if (Math.min(plan.rangeRows, (long) scanTasks) > cores) {
-        settings.put(LEAVES, String.valueOf(Math.min(plan.rangeRows, (long) scanTasks)));
+        splitFiles(settings, plan, conf, cores, own, most);
+        // Small splits give each small file a task, however many there are.
+        if (!settings.isEmpty() && !own) {
+          settings.put(MOST_SPLITS, String.valueOf(most));
+        }
+      } else if (rangeTasks > cores) {
+        settings.put(LEAVES, String.valueOf(rangeTasks));
       }
     }
     String[] ofShuffles = {
@@ -55,11 +65,17 @@ class Hints {
       COALESCE + "enabled",
       "spark.sql.adaptive.enabled"
     };
-    // Before a write, the partitions of a shuffle may become its files.
-    if (plan.shuffles && !plan.writes && !chosen(ofShuffles, conf, application)) {
-      splitShuffles(settings, conf, cores);
+    if (plan.shuffles && !plan.scansOnly && !chosen(ofShuffles, conf, application)) {
+      splitShuffles(settings, conf, cores, Math.min(shuffleTasks, most));
     }
     return settings;
+  }
+
+  /** So that no stage passes the limit, and its top rows take at most a quarter of a result's. */
+  private int mostPerBranch(PlanInspection plan, SparkConf application) {
+    long result = application.getSizeAsBytes("spark.driver.maxResultSize", "1g");
+    long senders = result > 0 && plan.bytesPerTask > 0 ? result / 4 / plan.bytesPerTask : mostTasks;
+    return (int) Math.min(senders, (long) mostTasks) / plan.branches;
   }
 
   /**
@@ -67,16 +83,21 @@ class Hints {
    * `own` number of tasks takes the place of the hint.
    */
   private void splitFiles(
-      Map<String, String> settings, PlanInspection plan, SQLConf conf, int cores, boolean own) {
+      Map<String, String> settings,
+      PlanInspection plan,
+      SQLConf conf,
+      int cores,
+      boolean own,
+      int most) {
     int tasks = own ? Integer.parseInt(conf.getConfString(SPLITS).trim()) : scanTasks;
     long bytes = scanBytes > 0 && !own || tasks == 0 ? scanBytes : plan.fileBytes / tasks;
     if (bytes == 0) {
       if (plan.fileBytes == 0 && !own && scanTasks > WORTH * cores) {
-        settings.put(SPLITS, String.valueOf(scanTasks));
+        settings.put(SPLITS, String.valueOf(Math.min(scanTasks, most)));
       }
       return;
     }
-    bytes = Math.max(bytes, Math.max(LEAST_SPLIT, plan.fileBytes / mostTasks));
+    bytes = Math.max(bytes, Math.max(LEAST_SPLIT, plan.largestScan / most));
     long sparks = conf.filesMaxPartitionBytes();
     if (plan.largestScan > 0) {
       sparks = Math.min(sparks, Math.max(conf.filesOpenCostInBytes(), plan.largestScan / cores));
@@ -91,16 +112,16 @@ class Hints {
     }
   }
 
-  private void splitShuffles(Map<String, String> settings, SQLConf conf, int cores) {
-    if (shuffleTasks > conf.defaultNumShufflePartitions()) {
-      settings.put(SHUFFLES, String.valueOf(shuffleTasks));
+  private void splitShuffles(Map<String, String> settings, SQLConf conf, int cores, int tasks) {
+    if (tasks > conf.defaultNumShufflePartitions()) {
+      settings.put(SHUFFLES, String.valueOf(tasks));
     }
     if (shuffleBytes > 0) {
       long bytes = Math.max(LEAST_SHUFFLE, shuffleBytes);
       lower(settings, conf, ADVISORY, bytes);
       lower(settings, conf, SMALLEST, bytes / 2);
-    } else if (shuffleTasks > WORTH * cores) {
-      settings.put(FEWEST, String.valueOf(shuffleTasks));
+    } else if (tasks > WORTH * cores) {
+      settings.put(FEWEST, String.valueOf(tasks));
       lower(settings, conf, SMALLEST, LEAST_SHUFFLE);
     }
   }

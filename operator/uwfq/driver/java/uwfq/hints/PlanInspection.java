@@ -17,10 +17,12 @@ import org.apache.spark.sql.catalyst.plans.logical.Command;
 import org.apache.spark.sql.catalyst.plans.logical.Filter;
 import org.apache.spark.sql.catalyst.plans.logical.Generate;
 import org.apache.spark.sql.catalyst.plans.logical.GlobalLimit;
+import org.apache.spark.sql.catalyst.plans.logical.Join;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Range;
 import org.apache.spark.sql.catalyst.plans.logical.Repartition;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
+import org.apache.spark.sql.catalyst.plans.logical.Union;
 import org.apache.spark.sql.execution.datasources.LogicalRelation;
 import uwfq.spark.Scala;
 
@@ -83,12 +85,32 @@ class PlanInspection {
   /** Whether it is a write that hints for its scans leave as it is. */
   boolean writes;
 
+  /** Whether its shuffles must keep their partitions, so that only its scans can have more. */
+  boolean scansOnly;
+
+  /** How many scans or shuffles may add their partitions up in one stage, as a union's do. */
+  int branches = 1;
+
+  /** What each task of its last stage may send the driver, however few rows it reads. */
+  long bytesPerTask;
+
   /** Without `ordered`, nobody sees the rows. */
   PlanInspection(LogicalPlan plan, boolean ordered) {
     if (WRITES.contains(name(plan))) {
       visitWrite(plan);
     } else if (visit(plan, null) == CHANGED && ordered) {
       objectThat("it returns rows in the order of their partitions");
+    } else if (ordered && Limits.isTopRows(plan)) {
+      visitTopRows(plan);
+    }
+  }
+
+  /** Each task sends the driver its own top rows, so more tasks send more. */
+  private void visitTopRows(LogicalPlan top) {
+    bytesPerTask = Limits.bytesPerTask(top);
+    scansOnly |= bytesPerTask == 0;
+    if (bytesPerTask == 0 && !Shuffles.separateLeaves(Limits.unsorted(top))) {
+      objectThat("each task sends its own top rows, which may be of any size");
     }
   }
 
@@ -98,7 +120,7 @@ class PlanInspection {
     while (name(query).equals("WriteFiles") || query instanceof Sort && !((Sort) query).global()) {
       query = (LogicalPlan) query.children().apply(0);
     }
-    writes = true;
+    writes = scansOnly = true;
     if (!Shuffles.separateLeaves(query)) {
       objectThat(OWN_FILES);
     }
@@ -122,6 +144,12 @@ class PlanInspection {
     for (LogicalPlan child : Scala.list(plan.children())) {
       order = Math.max(order, visit(child, own));
     }
+    if (plan instanceof Union) {
+      branches = Math.max(branches, Shuffles.branches(plan));
+    }
+    if (plan instanceof Join && Joins.pairsPartitions((Join) plan)) {
+      objectThat("a join has a task for each pair of partitions");
+    }
     if (plan instanceof Generate) {
       String generator = ((Generate) plan).generator().getClass().getName();
       if (!generator.startsWith("org.apache.spark.sql.catalyst.") || generator.contains("Python")) {
@@ -144,10 +172,11 @@ class PlanInspection {
       return CHANGED;
     }
     if (plan instanceof GlobalLimit) {
-      if (order != KEPT) {
+      // Even of a range, other partitions would have other rows computed, which may fail.
+      if (!Limits.isTopRows(plan)) {
         objectThat("it limits rows that are not sorted");
       }
-      return order;
+      return KEPT;
     }
     shuffles = true;
     if (plan instanceof Sort && ((Sort) plan).global()) {
@@ -162,6 +191,8 @@ class PlanInspection {
     if (plan instanceof Repartition
         ? ((Repartition) plan).shuffle()
         : name.equals("RepartitionByExpression") || name.equals("RebalancePartitions")) {
+      // A rebalance cuts each partition to the advisory size, however many that makes.
+      scansOnly |= name.equals("RebalancePartitions");
       return CHANGED;
     }
     objectThat(name.equals("InMemoryRelation") ? "it uses a cache" : "it has the operator " + name);
@@ -173,6 +204,9 @@ class PlanInspection {
       if (column.name().equals("_metadata")) {
         objectThat("it reads _metadata");
       }
+    }
+    if (FileBytes.skipsDamage(relation)) {
+      objectThat("it ignores corrupt files, and so drops the rest of a damaged split");
     }
     long bytes = FileBytes.of(relation, filter);
     readsFiles = true;
@@ -196,6 +230,8 @@ class PlanInspection {
     }
     if (!expression.deterministic() && !inherited && !ANYWHERE.contains(name(expression))) {
       objectTo(expression);
+    } else if (expression instanceof Attribute && isCollated(expression)) {
+      objectThat("of texts that a collation takes as equal, any one may come first");
     } else if (expression instanceof AggregateExpression) {
       visitAggregate(((AggregateExpression) expression).aggregateFunction());
     } else if (expression instanceof WindowExpression) {
@@ -215,12 +251,16 @@ class PlanInspection {
       return;
     }
     String type = ((Expression) Scala.list(function.children()).get(0)).dataType().typeName();
-    // The average of integers is summed in doubles, which hold small ones exactly.
-    if (type.equals("double")
-        || type.equals("float")
-        || type.equals("long") && name.equals("Average")) {
+    // Spark sums integers in doubles for their average. Only sums of the shortest stay exact.
+    if (type.matches(name.equals("Sum") ? "double|float" : "double|float|long|integer")) {
       objectThat("it adds floating-point numbers, whose last digits depend on their order");
+    } else if (function.prettyName().startsWith("try_")) {
+      objectTo(function);
     }
+  }
+
+  private static boolean isCollated(Expression column) {
+    return column.dataType().catalogString().contains(" collate ");
   }
 
   private void visitWindow(WindowExpression window) {

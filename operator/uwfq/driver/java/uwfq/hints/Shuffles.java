@@ -12,6 +12,7 @@ import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.plans.logical.Range;
 import org.apache.spark.sql.catalyst.plans.logical.Repartition;
 import org.apache.spark.sql.catalyst.plans.logical.Sort;
+import org.apache.spark.sql.catalyst.plans.logical.Union;
 import org.apache.spark.sql.catalyst.plans.logical.Window;
 import uwfq.spark.Scala;
 
@@ -30,6 +31,16 @@ final class Shuffles {
       }
     }
     return !plan.children().isEmpty();
+  }
+
+  /** The most inputs whose partitions the unions in a plan put side by side. */
+  static int branches(LogicalPlan plan) {
+    int branches = 0;
+    for (LogicalPlan child : Scala.list(plan.children())) {
+      int own = branches(child);
+      branches = plan instanceof Union ? branches + own : Math.max(branches, own);
+    }
+    return Math.max(branches, 1);
   }
 
   private static boolean isShuffle(LogicalPlan plan) {

@@ -31,6 +31,12 @@ public final class Actions {
     return false;
   }
 
+  /** Whether it gathers Arrow batches for a client of Spark Connect. */
+  public static boolean answersClient(Object function) {
+    SerializedLambda closure = closure(function);
+    return closure != null && Internals.Connect.COLLECTING_ACTION.defines(closure);
+  }
+
   /** PySpark's foreach is a collect to the JVM, and only its call site says otherwise. */
   public static boolean isForeach(String callSite) {
     return callSite != null && callSite.startsWith("foreach");

@@ -34,6 +34,12 @@ public final class Internals {
       mangled("scheduler.cluster.CoarseGrainedSchedulerBackend", "executorDataMap");
   static final Member EXECUTOR_FREE_CORES = spark("scheduler.cluster.ExecutorData", "freeCores");
   static final Member TASK_CORES = spark("scheduler.TaskSchedulerImpl", "CPUS_PER_TASK");
+  public static final Member EXECUTOR_TRACKERS =
+      spark("scheduler.dynalloc.ExecutorMonitor", "executors");
+  public static final Member TRACKED_BLOCKS =
+      spark("scheduler.dynalloc.ExecutorMonitor$Tracker", "cachedBlocks(0)");
+  public static final Member TRACK_TASKS =
+      spark("scheduler.dynalloc.ExecutorMonitor$Tracker", "updateRunningTasks(1)");
   public static final Member TASK_SETS =
       spark("scheduler.TaskSchedulerImpl", "taskSetsByStageIdAndAttempt");
   public static final Member COMMIT_STAGES =
@@ -159,6 +165,10 @@ public final class Internals {
     public static final Member RUNNER = spark(SERVICE + "ExecuteHolder", "runner");
     public static final Member RUNNER_THREAD =
         spark("sql.connect.execution.ExecuteThreadRunner", "executionThread");
+    public static final Member RESPONSES =
+        spark("sql.connect.execution.ExecuteResponseObserver", "responses");
+    public static final Member RELATION_PLUGINS =
+        spark("sql.connect.plugin.SparkConnectPluginRegistry$", "relationRegistryCache");
     public static final Member WRAPPED_MAP =
         of("scala.collection.convert.JavaCollectionWrappers$JConcurrentMapWrapper", "underlying");
     static final Member COLLECTING_ACTION =
@@ -178,6 +188,7 @@ public final class Internals {
   /** The names that this Spark lacks, and that the driver cannot start without. */
   public static List<String> missing() throws IllegalAccessException {
     List<String> names = missingIn(Internals.class);
+    names.addAll(missingIn(ExecutorInternals.class));
     if (spark("sql.hive.HiveUtils", "").isFound()) {
       names.addAll(missingIn(Hive.class));
     }

@@ -26,7 +26,7 @@ public final class Member {
    * The name is a field's, `method(2)` with its number of parameters if that is fixed,
    * `$anonfun$method$` for the closures in a Scala method, or empty for the class itself.
    */
-  Member(ClassLoader loader, String owner, String name) {
+  public Member(ClassLoader loader, String owner, String name) {
     this.owner = owner;
     this.name = name;
     try {
@@ -39,11 +39,11 @@ public final class Member {
     }
   }
 
-  static Member of(String owner, String name) {
+  public static Member of(String owner, String name) {
     return new Member(Member.class.getClassLoader(), owner, name);
   }
 
-  static Member spark(String owner, String name) {
+  public static Member spark(String owner, String name) {
     return of("org.apache.spark." + owner, name);
   }
 
@@ -61,7 +61,7 @@ public final class Member {
     return false;
   }
 
-  boolean isFound() {
+  public boolean isFound() {
     return found;
   }
 

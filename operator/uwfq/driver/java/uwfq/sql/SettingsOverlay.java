@@ -19,15 +19,12 @@ import uwfq.spark.Internals;
  * neither does a query that it runs at the same time or later.
  */
 public class SettingsOverlay implements ConfigProvider {
-  /** With an account's tag, stands for the one query that a session's call returns. */
-  public static final String CALL = "call ";
-
   private static final int REMEMBERED = 256;
 
   private final SparkContext context;
   private final ConfigProvider session;
 
-  /** Its partition hints; null for an execution that must have none. */
+  /** Partition hints, or null for none. The query of a Connect call goes by the call's id. */
   private final Map<String, Map<String, String>> byExecution = new LinkedHashMap<>();
 
   /** By execution and key. */
@@ -80,7 +77,7 @@ public class SettingsOverlay implements ConfigProvider {
       return (String) pinned.get(execution + key);
     }
     if (!byExecution.containsKey(execution)) {
-      execution = CALL + context.getLocalProperty(LocalProperties.ACCOUNT);
+      execution = context.getLocalProperty(LocalProperties.CALL);
     }
     Map<String, String> settings = (Map<String, String>) byExecution.get(execution);
     Hook.HINT_OVERLAY.reach();
