@@ -99,8 +99,9 @@ rows.select([rows[name].cast("string") for name in rows.columns]).write.parquet(
         ("SHOW DATABASES LIKE 'default'", "namespace\ndefault\n", [["default"]]),
         ("BEGIN SELECT 1 a; SELECT 2 b; SELECT true c; END", "c\ntrue\n", [[True]]),
         ("SELECT id FROM range(0)", "id\n", []),
+        ("SELECT string(NULL) a, '' b", 'a,b\n,""\n', [[None, ""]]),
     ],
-    ids=["odd-columns", "offset", "top", "command", "script", "empty"],
+    ids=["odd-columns", "offset", "top", "command", "script", "empty", "null-and-empty-text"],
 )
 def test_every_shape_of_result_is_kept(platform, bob, request, query, text, typed):
     name = request.node.callspec.id

@@ -15,8 +15,8 @@ KEEPING = Keeping(
 )
 
 
-def logged(store, name, *chunks):
-    output, printed = KeptOutput(store, name, KEEPING), 0
+def logged(store, name, *chunks, user="ann"):
+    output, printed = KeptOutput(store, name, KEEPING, user), 0
     for chunk in chunks:
         output.add_to_log(chunk, printed := printed + len(chunk))
     return output
@@ -56,6 +56,13 @@ def test_the_oldest_make_room_also_after_a_restart_but_a_running_job_keeps_its_o
     assert [output.finish() for output in running] == [True, True, False]
     store.discard("a")
     assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == store.ids() == ["b"]
+
+
+def test_the_user_who_has_most_makes_room_also_after_a_restart(tmp_path):
+    logged(OutputStore(tmp_path), "bos", b"x" * 5000, user="bo").finish()
+    for number in range(5):
+        logged(store := OutputStore(tmp_path), f"ann-{number}", b"x" * 9000).finish()
+    assert set(store.ids()) == {"bos", "ann-3", "ann-4"}
 
 
 def test_a_result_past_its_limit_is_refused_for_good(tmp_path):

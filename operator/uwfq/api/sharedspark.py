@@ -83,7 +83,7 @@ class Outputs(Model):
     result_size: Memory = "512Mi"
     """One job's result, as stored. A larger one fails the job with ResultNotKept."""
     total_size: Memory = "2Gi"
-    """All together. The oldest go to make room."""
+    """All together. To make room, the user who has most loses their oldest."""
 
 
 class UserSettings(Model):

@@ -80,6 +80,21 @@ class WholeResult:
             start += size
 
 
+def cut(parts: list[Path], rows: int) -> list[Path]:
+    """The files that hold the first `rows` rows. The last is rewritten if it holds more."""
+    for number, part in enumerate(parts, 1):
+        with pq.ParquetFile(part) as file:
+            if rows < file.metadata.num_rows:
+                with pq.ParquetWriter(shorter := part.with_suffix(".cut"), file.schema_arrow) as to:
+                    for group in range(file.num_row_groups):
+                        if rows > 0:
+                            to.write_table(table := file.read_row_group(group).slice(0, rows))
+                            rows -= table.num_rows
+                return [*parts[: number - 1], shorter]
+            rows -= file.metadata.num_rows
+    return parts
+
+
 def _texts(column: Any) -> list[str | None]:
     if not pa.types.is_string(column.type):
         column = column.cast(pa.string())

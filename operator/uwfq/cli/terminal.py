@@ -1,8 +1,6 @@
 """Printing text that users wrote, without letting it steer a terminal or a spreadsheet."""
 
 import codecs
-import csv
-import io
 import json
 import os
 import re
@@ -16,6 +14,7 @@ import click
 _UNSAFE = r"\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff"
 _IN_TEXT = re.compile(f"[{_UNSAFE}]")
 _IN_LINE = re.compile(f"[\t\n{_UNSAFE}]")
+_NEEDS_QUOTES = re.compile(r'[,"\r\n]')
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|-Infinity")
 
 PHASE_COLOURS = {
@@ -105,13 +104,17 @@ def is_number(cell: str) -> bool:
 
 
 def as_csv(rows: Iterable[Sequence[str | float | None]]) -> str:
-    """CSV in which no cell of text is a formula to a spreadsheet."""
-    lines = []
-    for row in rows:
-        # Only with CRLF as its line end does the writer quote a cell that holds a lone CR.
-        csv.writer(line := io.StringIO()).writerow(map(_inert, row))
-        lines.append(line.getvalue().removesuffix("\r\n") + "\n")
-    return "".join(lines)
+    """CSV in which no cell of text is a formula to a spreadsheet.
+
+    As Spark writes it, NULL is nothing and empty text is `""`. Python's own writer tells the two
+    apart only from 3.12 on, and only by quoting every other cell too.
+    """
+    return "".join(",".join(_field(_inert(cell)) for cell in row) + "\n" for row in rows)
+
+
+def _field(cell: str | float | None) -> str:
+    text = "" if cell is None else str(cell)
+    return '"' + text.replace('"', '""') + '"' if cell == "" or _NEEDS_QUOTES.search(text) else text
 
 
 def _inert(cell: str | float | None) -> str | float | None:

@@ -322,7 +322,7 @@ spec:
                     type: string
                   totalSize:
                     default: 2Gi
-                    description: All together. The oldest go to make room.
+                    description: All together. To make room, the user who has most loses their oldest.
                     maxLength: 16
                     pattern: ^[1-9][0-9]*(Mi|Gi|Ti)$
                     type: string

@@ -1,7 +1,6 @@
 """What one attempt adds to the store. Most add nothing, since their status holds it all."""
 
 import logging
-import re
 import shutil
 import threading
 from pathlib import Path
@@ -10,8 +9,6 @@ from uwfq.api.limits import LOG_TAIL_BYTES
 from uwfq.api.outputs import LAYOUT, LOG, RESULT, Layout
 from uwfq.api.protocol import Keeping
 from uwfq.driver.outputs.store import UPLOAD, OutputStore
-
-_PART = re.compile(r"part-(\d+)-.*\.parquet")
 
 log = logging.getLogger(__name__)
 
@@ -23,10 +20,13 @@ class NoRoom(Exception):
 class KeptOutput:
     """Safe to call from any thread."""
 
-    def __init__(self, store: OutputStore, attempt_id: str, keeping: Keeping) -> None:
+    def __init__(
+        self, store: OutputStore, attempt_id: str, keeping: Keeping, user: str = ""
+    ) -> None:
         self.no_room = ""
         """Why the result could not be stored. Spark would wrap an error beyond recognition."""
         self._store, self._id, self._keeping = store, attempt_id, keeping
+        self._user = user
         self._lock = threading.Lock()
         self._folder: Path | None = None
         self._finished = False
@@ -77,18 +77,25 @@ class KeptOutput:
                 raise NoRoom(self.no_room)
             self._result_bytes += size
 
-    def seal_result(self, written: str, layout: Layout) -> Path:
-        """Joins the files in that folder of the upload and completes the layout. Raises OSError."""
-        upload = self.upload_folder()
-        numbered = ((_PART.fullmatch(path.name), path) for path in (upload / written).iterdir())
-        parts = [path for _, path in sorted((int(m[1]), path) for m, path in numbered if m)]
+    def result_parts(self, written: str) -> list[Path]:
+        """The files in that folder of the upload, in order. Later waves have numbered folders."""
+        first = self.upload_folder() / written
+        later = [path for path in first.iterdir() if path.name.isdigit()]
+        return [
+            part
+            for wave in [first, *sorted(later, key=lambda path: int(path.name))]
+            for part in sorted(wave.glob("part-*.parquet"), key=lambda p: int(p.name.split("-")[1]))
+        ]
+
+    def seal_result(self, parts: list[Path], layout: Layout) -> Path:
+        """Joins the files and completes the layout. Raises OSError."""
         layout.parts = [part.stat().st_size for part in parts]
         with parts[0].open("ab") as whole:
             for part in parts[1:]:
                 with part.open("rb") as file:
                     shutil.copyfileobj(file, whole)
                 part.unlink()
-        result = parts[0].rename(upload.with_name(RESULT))
+        result = parts[0].rename(self.upload_folder().with_name(RESULT))
         result.with_name(LAYOUT).write_text(layout.model_dump_json())
         return result
 
@@ -101,5 +108,7 @@ class KeptOutput:
     def _place(self) -> Path:
         if self._finished:
             raise OSError("the attempt has ended")
-        self._folder = self._folder or self._store.create(self._id, self._keeping.key_hash)
+        self._folder = self._folder or self._store.create(
+            self._id, self._keeping.key_hash, self._user
+        )
         return self._folder

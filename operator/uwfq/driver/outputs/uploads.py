@@ -47,6 +47,10 @@ class Uploads:
         operation = request.query.get("op", "")
         if operation == "GETHOMEDIRECTORY":
             return web.json_response({"Path": "/"})
+        if operation == "GETDELEGATIONTOKEN":  # asked where Hadoop uses Kerberos
+            return web.json_response({"Token": None})
+        if request.method == "OPTIONS":  # and so is this, for how to log in
+            return web.Response()
         try:
             output, path = self._locate(request.match_info["path"])
             if operation != "CREATE":

@@ -33,13 +33,16 @@ class ResultWriter:
     def first_rows(self, answer: str, rows: int) -> Result | None:
         """Stores what was written. None for a statement that has no columns."""
         # Only a driver that keeps results pays for PyArrow's memory.
-        from uwfq.api.whole_result import WholeResult
+        from uwfq.api.whole_result import WholeResult, cut
 
         if not (columns := json.loads(answer)[0]):
             return None
         layout = Layout(columns=columns, skip=self._java.skipped())
         with self._explained():
-            whole = WholeResult(self._output.seal_result(self._java.written(), layout), layout)
+            parts = self._output.result_parts(self._java.written())
+            if (limit := self._java.limit()) >= 0:
+                parts = cut(parts, limit)
+            whole = WholeResult(self._output.seal_result(parts, layout), layout)
         result = fit(columns, chain.from_iterable(whole.cells(_BATCH_ROWS)), rows)
         result.kept_rows = whole.count()
         return result

@@ -3,6 +3,7 @@ package uwfq.results;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
+import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
@@ -55,11 +56,12 @@ public class FirstRows extends AbstractFunction0<Object> {
   private static final int FUSED_COLUMNS = 24;
 
   private final QueryExecution query;
-  private final int count;
+  private int count;
   private final int characters;
   private final WholeResult whole;
   private final List<String[]> rows = new ArrayList<>();
   private long taken;
+  private long arrived;
 
   /**
    * Up to `count` rows, and none after the one that brings their text to `characters`. If `whole`
@@ -102,10 +104,12 @@ public class FirstRows extends AbstractFunction0<Object> {
       keep(plan.executeCollect(), 0, cells);
     } else if (limit == null && isSmall(plan)) {
       keep(new Collected(plan), 0, cells);
-    } else if (limit == null || limit.limit() > DRIVER_LIMIT) {
+    } else if (limit == null) {
       scan(plan, 0, cells);
     } else if (limit.limit() < 0) {
       scan(limit.child(), limit.offset(), cells);
+    } else if (limit.limit() > DRIVER_LIMIT) {
+      scanInWaves(limit, cells);
     } else {
       take(limit, cells);
     }
@@ -149,10 +153,20 @@ public class FirstRows extends AbstractFunction0<Object> {
         columns(cells.size()));
   }
 
+  private void scanInWaves(CollectLimitExec limit, List<Expression> cells) {
+    count = Math.min(count, Math.max(limit.limit() - limit.offset(), 0));
+    for (Waves waves = new Waves(limit.child(), limit.limit()); waves.hasNext(); ) {
+      Dataset<?> wave =
+          (Dataset<?>)
+              query.sparkSession().internalCreateDataFrame(waves.next(), limit.schema(), false);
+      scan(wave.queryExecution().executedPlan(), limit.offset(), cells);
+    }
+  }
+
   private void keep(Collected sent, int offset, List<Expression> cells) {
-    for (long index = 0; hasRoom() && sent.hasNext(); index++) {
+    while (hasRoom() && sent.hasNext()) {
       InternalRow row = sent.next();
-      if (index >= offset) {
+      if (arrived++ >= offset) {
         keep(row, cells);
       }
     }

@@ -5,8 +5,10 @@ import java.util.HashSet;
 import java.util.List;
 import java.util.Locale;
 import java.util.Set;
+import org.apache.spark.rdd.RDD;
 import org.apache.spark.sql.DataFrameWriter;
 import org.apache.spark.sql.Dataset;
+import org.apache.spark.sql.catalyst.InternalRow;
 import org.apache.spark.sql.catalyst.expressions.Attribute;
 import org.apache.spark.sql.catalyst.expressions.BoundReference;
 import org.apache.spark.sql.catalyst.expressions.Expression;
@@ -38,6 +40,7 @@ public class WholeResult {
   private final String uri;
   private int written = 1;
   private int skipped;
+  private int limit;
 
   public WholeResult(String uri) {
     this.uri = uri;
@@ -52,19 +55,39 @@ public class WholeResult {
     return skipped;
   }
 
+  /** The rows that count, with the skipped ones. A last wave may write more. -1 is all. */
+  public int limit() {
+    return limit;
+  }
+
   void write(QueryExecution query, SparkPlan plan) {
-    int offset = 0;
-    // Spark would apply a lone OFFSET behind a shuffle, which loses the rows' order.
-    if (plan instanceof CollectLimitExec && ((CollectLimitExec) plan).limit() < 0) {
-      offset = ((CollectLimitExec) plan).offset();
-      plan = ((CollectLimitExec) plan).child();
+    // Spark would apply a LIMIT or an OFFSET behind a shuffle, which loses the rows' order.
+    CollectLimitExec bounds = plan instanceof CollectLimitExec ? (CollectLimitExec) plan : null;
+    SparkPlan source = bounds == null ? plan : bounds.child();
+    SparkPlan stored = new ProjectExec(Scala.seq(columns(source)), source);
+    String folder = uri + "/" + (1 - written);
+    if (bounds == null || bounds.limit() < 0) {
+      write(query, stored.execute(), stored.schema(), folder);
+    } else {
+      Waves waves = new Waves(stored, bounds.limit());
+      // Even a wave of no partitions writes a file, which has the columns.
+      write(query, waves.next(), stored.schema(), folder);
+      for (int wave = 1; waves.hasNext(); wave++) {
+        write(query, waves.next(), stored.schema(), folder + "/" + wave);
+      }
     }
-    SparkPlan stored = new ProjectExec(Scala.seq(columns(plan)), plan);
-    Dataset<?> rows =
-        (Dataset<?>)
-            query.sparkSession().internalCreateDataFrame(stored.execute(), stored.schema(), false);
-    DataFrameWriter<?> writer = rows.write();
+    written = 1 - written;
+    skipped = bounds == null ? 0 : bounds.offset();
+    limit = bounds == null ? -1 : bounds.limit();
+  }
+
+  private static void write(
+      QueryExecution query, RDD<InternalRow> rows, StructType schema, String folder) {
+    DataFrameWriter<?> writer =
+        ((Dataset<?>) query.sparkSession().internalCreateDataFrame(rows, schema, false)).write();
     writer.mode("overwrite");
+    // Under Kerberos too, the secret in the path is all that the driver asks for.
+    writer.option("ipc.client.fallback-to-simple-auth-allowed", "true");
     writer.option("compression", "snappy");
     writer.option("parquet.block.size", "16777216");
     writer.option("parquet.page.size.row.check.min", "1");
@@ -76,14 +99,12 @@ public class WholeResult {
       conf.setConfString(SETTINGS[index][0], SETTINGS[index][1]);
     }
     try {
-      writer.parquet(uri + "/" + (1 - written));
+      writer.parquet(folder);
     } finally {
       for (int index = 0; index < before.length; index++) {
         conf.setConfString(SETTINGS[index][0], before[index]);
       }
     }
-    written = 1 - written;
-    skipped = offset;
   }
 
   private static List<NamedExpression> columns(SparkPlan plan) {
