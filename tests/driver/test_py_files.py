@@ -46,3 +46,20 @@ def test_a_file_that_cannot_serve_is_named(client, tmp_path):
     ]:
         message = client.run(python("pass", py_files=uris)).message
         assert message.startswith("pyFiles: ") and words in message and "secret" not in message
+
+
+def test_a_wheel_is_as_if_installed(client, tmp_path):
+    members = {
+        "shop-3.dist-info/METADATA": "Metadata-Version: 2.1\nName: shop\nVersion: 3\n",
+        "shop-3.data/purelib/shop/__init__.py": "",
+        "shop.pth": "vendored\n",
+        "vendored/rules.py": "VAT = 21",
+    }
+    script = """
+        def look(_):
+            import importlib.metadata, os, rules, shop
+            return importlib.metadata.version("shop"), rules.VAT, os.path.isfile(shop.__file__)
+        print({look(0), spark.sparkContext.range(1, numSlices=1).map(look).first()})
+    """
+    wheel = archive(tmp_path / "shop-3-py3-none-any.whl", members)
+    assert client.printed(script, py_files=[wheel]) == "{('3', 21, True)}"

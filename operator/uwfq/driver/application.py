@@ -17,13 +17,20 @@ from pyspark.java_gateway import launch_gateway
 
 from uwfq.api.errors import InputError
 from uwfq.driver import pyspark_internals
-from uwfq.driver.compiler import Classes, with_source_line
+from uwfq.driver.compiler import SOURCES, Classes, with_source_line
 from uwfq.driver.jvm import CALL_ERRORS, Java, Jvm, java_message
 from uwfq.driver.prerequisites import untested_spark
 from uwfq.driver.settings import LOOPBACK, Settings, default_conf, launch_conf
 from uwfq.driver.watchdog import Watchdog
 
 _EXIT_SECONDS = 20
+_DELTA_PLUGINS = {
+    f"spark.connect.extensions.{kind.lower()}.classes": (
+        f"org.apache.spark.sql.connect.delta.Delta{kind}Plugin"
+    )
+    for kind in ("Relation", "Command")
+}
+_PLUGIN_KEYS = ("spark.jars", "spark.plugins")
 
 
 def prepare_environment(settings: Settings) -> None:
@@ -53,12 +60,15 @@ class Application:
         # We pass no collections, and PySpark's converters would look at each call's arguments.
         pyspark_internals.GATEWAY_CLIENT.get(self._gateway).converters = []
         self.jvm = Jvm(self._gateway)
-        self.scratch = scratch
+        self.settings, self.scratch = settings, scratch
         self._folders: list[str] = []
+        self.classes = Classes(self.jvm)
         try:
-            self.context: Java = self.jvm.new(
-                "org.apache.spark.SparkContext", self._conf(settings, scratch)
-            )
+            chosen = self._conf(settings, scratch)
+            self.plain = {key: chosen.get(key, "") for key in _PLUGIN_KEYS}
+            """The settings that our plugin is added to, without it."""
+            self._add_plugin(chosen, settings)
+            self.context: Java = self.jvm.new("org.apache.spark.SparkContext", chosen)
         except Py4JJavaError as error:
             cause = " ".join(java_message(error).split())
             self.stop()
@@ -66,9 +76,9 @@ class Application:
         self.version: str = self.context.version()
         url = self.context.uiWebUrl()
         self.ui_url: str | None = url.get() if url.isDefined() else None
-        self.classes = Classes(self.jvm)
         try:
             self._check_spark(settings)
+            self.classes.call("executor.Plugin", "install")
             folders = self.classes.call("spark.Utilities", "scratchFolders", self.context)
             self._folders = list(folders)
             self.watchdog = Watchdog(self._start_heartbeat(), self._gateway.proc)
@@ -113,6 +123,15 @@ class Application:
         if missing := [*in_jvm, *pyspark_internals.missing()]:
             raise LookupError(f"it lacks {', '.join(missing)}")
 
+    def _add_plugin(self, conf: Java, settings: Settings) -> None:
+        jar = self.scratch / "uwfq-executor.jar"
+        self.classes.call("bridge.ExecutorJar", "build", str(SOURCES), str(jar))
+        ours = {"spark.plugins": "uwfq.executor.Plugin"}
+        if settings.has_executors:
+            ours["spark.jars"] = jar.as_uri()
+        for key, value in ours.items():
+            conf.set(key, ",".join(filter(None, [conf.get(key, ""), value])))
+
     def _start_heartbeat(self) -> Path:
         path = self.scratch / "vitals"
         process = self.jvm.static("java.lang.ProcessHandle", "of")(os.getpid())
@@ -131,4 +150,8 @@ class Application:
         warehouse = scratch / "warehouse" if forgetful else None
         for key, value in default_conf(settings, heap, warehouse).items():
             conf.setIfMissing(key, value)
+        loadable = self.jvm.static("org.apache.spark.util.Utils", "classIsLoadable")
+        for key, plugin in _DELTA_PLUGINS.items():
+            if loadable(plugin):
+                conf.setIfMissing(key, plugin)
         return conf

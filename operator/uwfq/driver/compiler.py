@@ -1,6 +1,6 @@
 """Our Java classes, compiled when the driver starts by the Janino that Spark ships.
 
-They exist in the driver's JVM only, and must never become part of a task.
+Executors get the package `executor`, as a jar. No other class may become part of a task.
 """
 
 import re

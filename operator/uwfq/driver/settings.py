@@ -37,6 +37,11 @@ class Settings:
         """Whether driver and executors are all on this machine."""
         return self.master.startswith("local")
 
+    @property
+    def has_executors(self) -> bool:
+        """Whether tasks run in JVMs of their own."""
+        return not re.fullmatch(r"local(\[.*\])?", self.master)
+
 
 def parse_conf(pairs: tuple[str, ...]) -> dict[str, str]:
     """`--conf` options as a map."""
@@ -88,10 +93,11 @@ def default_conf(settings: Settings, heap: int, warehouse: Path | None) -> dict[
         "spark.rdd.compress": "true",
         "spark.serializer.objectStreamReset": "100",
     }
-    if re.fullmatch(r"local(\[.*\])?", settings.master):
-        conf["spark.executor.killOnFatalError.depth"] = "0"
-    else:
+    if settings.has_executors:
         conf["spark.task.reaper.enabled"] = "true"
+        conf["spark.python.worker.faulthandler.enabled"] = "true"
+    else:
+        conf["spark.executor.killOnFatalError.depth"] = "0"
     if warehouse:
         conf["spark.sql.warehouse.dir"] = str(warehouse)
     return conf

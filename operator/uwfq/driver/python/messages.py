@@ -42,7 +42,6 @@ class Attach:
     tag: str
     directory: str
     surroundings: Surroundings
-    pool: str
 
 
 @dataclass(frozen=True)
@@ -51,6 +50,8 @@ class Launch:
 
     command: list[str]
     environment: dict[str, str]
+    folder: str | None
+    """The working folder, if it is not the driver's."""
 
 
 @dataclass(frozen=True)

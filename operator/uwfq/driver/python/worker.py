@@ -1,19 +1,22 @@
 """Runs in Spark's Python workers before each function is unpickled.
 
 See `script_process/files.py`. It is sent as source text, since executors need not have uwfq. A
-worker serves many jobs in turn, so it first undoes what the last job did to it.
+worker serves one job that brings code of its own, or in turn any jobs that bring none.
 """
 
 import contextlib
 import fcntl
 import io
+import json
 import operator
 import os
 import pickle
+import pkgutil
 import random
 import re
 import resource
 import shutil
+import site
 import sys
 import tarfile
 import time
@@ -22,7 +25,10 @@ from typing import Any
 
 from pyspark import Broadcast, SparkFiles, TaskContext
 
-ARCHIVES = (".zip", ".egg", ".whl", ".jar")
+OWNER = "UWFQ_WORKERS"
+"""The variable by which Spark keeps one job's workers apart from all others."""
+PATH = ".uwfq-path"
+"""Among a job's files: the names of those to import from, as JSON, the last to be added last."""
 LABEL = "uwfq-files:{}:{}:"
 """A broadcast of a job's files is a pair: this, with the number of a tar file and of the part,
 and that part."""
@@ -70,13 +76,31 @@ def remove(path: str) -> None:
         os.unlink(path)
 
 
-def import_from(directory: str) -> None:
-    """Puts it and its archives on the path."""
-    names = sorted(os.listdir(directory)) if os.path.isdir(directory) else []
-    archives = [os.path.join(directory, name) for name in names if name.endswith(ARCHIVES)]
-    new = [entry for entry in (directory, *archives) if entry not in sys.path]
-    after = sys.path.index(directory) + 1 if directory in sys.path else 0
-    sys.path[after:after] = new
+def import_from(directory: str) -> list[str]:
+    """Puts it on the path, and before it its archives, in Spark's order. Returns what is new."""
+    try:
+        with open(os.path.join(directory, PATH), encoding="utf-8") as file:
+            names = json.load(file)
+    except FileNotFoundError:
+        names = []
+    entries = [directory, *(os.path.join(directory, name) for name in names)]
+    new = [entry for entry in entries if entry not in sys.path]
+    for entry in new:
+        sys.path.insert(0, entry)
+        if entry != directory and os.path.isdir(entry):
+            site.addsitedir(entry)  # for a wheel's .pth files
+    for entry in entries:
+        sys.path_importer_cache.pop(entry, None)
+    return new
+
+
+def prefer(entries: list[str]) -> None:
+    """In a process that has run none of the job's code: forgets the installed libraries that it
+    has imported, where these entries of the path have their own version."""
+    held = {module.name for module in pkgutil.iter_modules(entries)}
+    held -= {*sys.stdlib_module_names, "__main__", "pyspark", "py4j", "uwfq"}
+    for name in [name for name in sys.modules if name.partition(".")[0] in held]:
+        del sys.modules[name]
 
 
 def get_own_first(shared: str) -> None:
@@ -106,10 +130,13 @@ class Worker:
             self._pass_on_installing()
 
     def install(self, request: dict[str, Any]) -> None:
-        if request["job"] != self._request.get("job"):
-            self._leave()
-            self._limit_memory(request["memory"])
+        first = request["job"] != self._request.get("job")
         self._request = request
+        if first:
+            self._reset()
+            self._limit_memory(request["memory"])
+        if OWNER not in self._environment:
+            return
         # Those that plan a query run beside the driver.
         if request["local"] or TaskContext.get() is None:
             self._directory, folder = request["directory"], request["folder"]
@@ -117,24 +144,15 @@ class Worker:
             self._directory = folder = self._unpack(request["job"])
         if self._directory:
             setattr(SparkFiles, self._names["files"], self._directory)
-            import_from(self._directory)
-            sys.path_importer_cache.pop(self._directory, None)
+            new = import_from(self._directory)
+            if first:
+                prefer(new)
         with contextlib.suppress(FileNotFoundError):
             os.chdir(folder or self._home)
-        os.environ.update(request["environment"])
 
-    def _leave(self) -> None:
-        if directory := self._directory:
-            # Before the path changes, since a namespace package works out its own from sys.path.
-            for name in [name for name, m in list(sys.modules.items()) if _is_in(m, directory)]:
-                del sys.modules[name]
-            sys.path[:] = [entry for entry in sys.path if not entry.startswith(directory)]
-            for entry in [e for e in sys.path_importer_cache if e.startswith(directory)]:
-                del sys.path_importer_cache[entry]
-        if self._hold:
-            os.utime(self._hold.fileno())
-            self._hold.close()
-        self._directory, self._hold = "", None
+    def _reset(self) -> None:
+        """What a job can change without bringing code or patching a module."""
+        os.chdir(self._home)
         if os.environ != self._environment:
             os.environ.clear()
             os.environ.update(self._environment)
@@ -192,15 +210,6 @@ class Worker:
                     link_missing(directory, self._home)
                     os.mkdir(done)
         return directory
-
-
-def _is_in(module: object, directory: str) -> bool:
-    try:
-        spec = vars(module)["__spec__"]
-        places = [spec.origin or "", *(spec.submodule_search_locations or [])]
-    except (AttributeError, KeyError, TypeError):
-        return False
-    return any(place.startswith(directory) for place in places)
 
 
 @contextlib.contextmanager

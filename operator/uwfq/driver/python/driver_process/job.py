@@ -1,14 +1,12 @@
 """The driver's side of a Python job: a py4j server in the JVM, and a process attached to it."""
 
 import os
-import secrets
 import shutil
 from collections import deque
 from concurrent.futures import Future
 from contextlib import suppress
 from functools import partial
 from multiprocessing.connection import Connection
-from pathlib import Path
 
 from uwfq.api.protocol import Attempt
 from uwfq.api.reasons import Reason
@@ -20,9 +18,13 @@ from uwfq.driver.python.driver_process.file_names import check_file_names
 from uwfq.driver.python.driver_process.log_tail import LogTail
 from uwfq.driver.python.driver_process.process import JobProcess
 from uwfq.driver.python.driver_process.spawner import Spawner
-from uwfq.driver.python.driver_process.working_folder import WorkingFolder, needs_folder
+from uwfq.driver.python.driver_process.working_folder import (
+    WorkingFolder,
+    folder_for,
+    hand_back,
+    needs_folder,
+)
 from uwfq.driver.python.messages import (
-    FILES,
     SERVER_ID,
     UPDATES,
     Attach,
@@ -105,8 +107,7 @@ class PythonJob:
             self._offered = self._offered or self._spawn()
             self._offered.result()
             if needs_folder(attempt.files):
-                path = self._directory.with_name(f"uwfq-{secrets.token_hex(4)}")
-                folder = WorkingFolder(path, Path.cwd(), self._directory / FILES, attempt.files)
+                folder = folder_for(self._directory, attempt.files)
             self._hand_over(attempt, folder)
             report = self._process.follow(output)
         except BaseException:
@@ -121,11 +122,8 @@ class PythonJob:
         output.say(word.line for word in last_words if isinstance(word, Warned))
         failure = self._failure(report, [word for word in last_words if isinstance(word, Raised)])
         if folder:
-            try:
-                output.say(f"uwfq: {note}" for note in folder.close())
-            except OSError as error:
-                message = f"What the script wrote is still in {folder.path}: {error}"
-                failure = failure or JobFailed(Reason.PYTHON_ERROR, message)
+            lost = hand_back(folder, output, Reason.PYTHON_ERROR)
+            failure = failure or lost
         if failure:
             raise failure
 
@@ -150,9 +148,7 @@ class PythonJob:
         arguments = self._seats.sessions_of(seat), seat.pool, seat.tag, SERVER_ID
         server = self._classes.new("scripts.ScriptServer", *arguments, f"{directory}/{UPDATES}")
         self._server = server
-        attach = Attach(
-            server.port(), server.secret(), seat.tag, directory, self._surroundings, seat.pool
-        )
+        attach = Attach(server.port(), server.secret(), seat.tag, directory, self._surroundings)
         with suppress(OSError):  # the process is gone, which the supervisor reports
             script.send(attach)
 

@@ -2,13 +2,20 @@
 
 Two jobs may have different files of one name, so this cannot be the driver's folder. It has links
 to all that is in that one, and what the job adds is moved there at the end. Nothing that was in
-the driver's folder is ever removed from here.
+the driver's folder is ever removed from here. Spark sees it under the name of the driver's folder:
+`WorkingFolderFileSystem.java`.
 """
 
 import os
+import secrets
 import shutil
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
+
+from uwfq.api.reasons import Reason
+from uwfq.driver.job import JobFailed
+from uwfq.driver.python.driver_process.log_tail import LogTail
+from uwfq.driver.python.messages import FILES
 
 
 def needs_folder(names: Iterable[str]) -> bool:
@@ -39,7 +46,7 @@ class WorkingFolder:
         notes = [
             f"{name} was removed from this job's working folder only"
             for name in sorted(self._linked)
-            if not os.path.lexists(self.path / name)
+            if not os.path.lexists(self.path / name) and os.path.lexists(self._home / name)
         ]
         outputs = [
             name
@@ -64,6 +71,21 @@ class WorkingFolder:
     def _is_link(self, name: Path) -> bool:
         entry = self.path / name
         return entry.is_symlink() and entry.readlink() == self._home / name
+
+
+def folder_for(directory: Path, names: Collection[str]) -> WorkingFolder:
+    """Beside the job's directory, which has these among its files."""
+    path = directory.with_name(f"uwfq-{secrets.token_hex(4)}")
+    return WorkingFolder(path, Path.cwd(), directory / FILES, names)
+
+
+def hand_back(folder: WorkingFolder, output: LogTail, reason: Reason) -> JobFailed | None:
+    """Closes it, and tells the user."""
+    try:
+        output.say(f"uwfq: {note}" for note in folder.close())
+    except OSError as error:
+        return JobFailed(reason, f"What the job wrote is still in {folder.path}: {error}")
+    return None
 
 
 def _listing(root: Path, folder: Path) -> list[Path]:

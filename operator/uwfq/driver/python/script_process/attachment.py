@@ -23,12 +23,14 @@ from uwfq.driver.python.script_process.conf import ScriptConf
 from uwfq.driver.python.script_process.conf_calls import take_over_conf_calls
 from uwfq.driver.python.script_process.dstreams import take_over_dstreams
 from uwfq.driver.python.script_process.files import JobFiles
+from uwfq.driver.python.script_process.folder_names import rename_in_paths
 from uwfq.driver.python.script_process.hints import prepare_for_hints
 from uwfq.driver.python.script_process.job_control import JobControl
 from uwfq.driver.python.script_process.jvm_calls import take_over_jvm_calls
 from uwfq.driver.python.script_process.lifecycle import Lifecycle
 from uwfq.driver.python.script_process.py_files import add_py_files
 from uwfq.driver.python.script_process.spool import NoServer, Spool
+from uwfq.driver.python.script_process.workers import changes_modules
 
 
 class Attachment:
@@ -52,7 +54,7 @@ class Attachment:
         self._control = JobControl(app)
         self._enrol_threads(client, server)
         self._files = JobFiles(app, server.files(), memory)
-        self._conf = ScriptConf(app)
+        self._conf = ScriptConf(app, self._files.workers)
         take_over_conf_calls(app, self._conf)
         self._lifecycle = Lifecycle(app, self._conf, self._files)
         self.spark = self._lifecycle.spark
@@ -75,11 +77,15 @@ class Attachment:
         for name, text in script.files.items():
             self._files.add(name, text.encode())
         if script.folder:
+            rename_in_paths(script.folder, os.getcwd())
             os.chdir(script.folder)
             os.environ["PWD"] = self._files.folder = script.folder
-            self._app.java.workIn(script.folder, self._app.attach.pool)
+            self._app.java.workIn(script.folder)
         self._conf.submit(script.spark_conf)
         add_py_files(self._app.context, script.py_files, self.directory)
+        self._files.prefer_own()
+        if changes_modules(script.source):
+            self._files.workers.set_apart()
         self._lifecycle.start()
 
     def _enrol_threads(self, client: Java, server: Java) -> None:

@@ -13,6 +13,7 @@ from uwfq.driver import pyspark_internals as internals
 from uwfq.driver.jvm import Java, without_stack
 from uwfq.driver.pyspark_internals import replace
 from uwfq.driver.python.script_process.application import ScriptApplication
+from uwfq.driver.python.script_process.workers import Workers
 
 _ENVIRONMENT = "spark.executorEnv."
 # Spark and PySpark read these from the context at hand, and the job has its own.
@@ -54,7 +55,7 @@ class SettingRefused(Exception):
 class ScriptConf:
     """Decides on each setting. `conf_calls` brings them here."""
 
-    def __init__(self, app: ScriptApplication) -> None:
+    def __init__(self, app: ScriptApplication, workers: Workers) -> None:
         self._app = app
         self._application = app.attach.surroundings.conf
         self._environment = dict(app.context.environment)
@@ -70,6 +71,7 @@ class ScriptConf:
             "spark.files": _each(lambda path: context.addFile(path, True)),
             "spark.log.level": lambda level: context.setLogLevel(level),
             "spark.pyspark.python": lambda path: replace(context, pythonExec=path),
+            "spark.python.worker.reuse": lambda _: workers.set_apart(),
             "spark.submit.pyFiles": _each(lambda path: context.addPyFile(path)),
         }
 

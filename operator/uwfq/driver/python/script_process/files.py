@@ -7,13 +7,13 @@ this machine read that directory; those elsewhere get the files as broadcasts.
 
 import importlib
 import itertools
+import json
 import os
 import shutil
 import sys
 import tarfile
 import tempfile
 import threading
-import uuid
 import zlib
 from pathlib import Path
 from urllib.parse import quote, unquote, urldefrag, urlsplit
@@ -26,18 +26,15 @@ from uwfq.driver.pyspark_internals import replace
 from uwfq.driver.python import worker
 from uwfq.driver.python.messages import FILES
 from uwfq.driver.python.script_process.application import ScriptApplication
+from uwfq.driver.python.script_process.py_files import install_wheel
+from uwfq.driver.python.script_process.workers import Workers
 
 ADDED_FILE_BYTES = 32 * 1024**2
 """Files travel in broadcasts of up to this size, which Spark can move from its heap to disk."""
 
 _WORKER_SOURCE = zlib.compress(Path(worker.__file__).read_bytes())
 _WORKER_NAMES = {key: member.name for key, member in internals.IN_WORKERS.items()}
-# Spark keeps a daemon for good for each set of variables that workers start with. So it gets only
-# those that are read when a process or a common library starts, and `worker` sets the others.
-_READ_AT_START = (
-    *("PYTHON", "PYSPARK_", "SPARK_", "LD_", "MALLOC_", "LANG", "LC_", "TZ"),
-    *("OMP_", "MKL_", "OPENBLAS_", "NUMEXPR_", "NPY_", "ARROW_", "CUDA_"),
-)
+_ARCHIVES = (".zip", ".egg", ".jar")
 
 
 class JobFiles:
@@ -49,8 +46,8 @@ class JobFiles:
         self._app = app
         self._broadcasts = broadcasts
         self._memory = memory
-        self._job = uuid.uuid4().hex
-        self._inherited = dict(app.context.environment)
+        self.workers = Workers(app)
+        self._imported: list[str] = []
         self._lock = threading.RLock()
         self._added: dict[str, list[str]] = {"files": [], "archives": []}
         self._unsent: set[str] = set()
@@ -78,16 +75,33 @@ class JobFiles:
 
     def restart(self) -> None:
         """A new application may add a path again, and its workers have imported nothing."""
-        self._job = uuid.uuid4().hex
+        self.workers.restart()
         for paths in self._added.values():
             paths.clear()
 
-    def _fetch(self, kind: str, path: str, *, recursive: bool = False) -> None:
+    def prefer_own(self) -> None:
+        """Call before the script begins."""
+        worker.prefer([entry for entry in sys.path if entry.startswith(str(self.directory))])
+
+    def _add_code(self, path: str) -> None:
+        for name in self._fetch("files", path):
+            if name.endswith(".whl"):
+                install_wheel(self.directory / name, self.directory / (name := f".uwfq-{name}"))
+            elif not name.lower().endswith(_ARCHIVES):
+                continue
+            with self._lock:
+                self._imported.append(name)
+                # Whole or not at all, since a worker may be reading it.
+                (draft := self._app.directory / worker.PATH).write_text(json.dumps(self._imported))
+                draft.rename(self.directory / worker.PATH)
+                self._arrived([name, worker.PATH])
+
+    def _fetch(self, kind: str, path: str, *, recursive: bool = False) -> list[str]:
         """As SparkContext.addFile does, and with its code, but into the job's directory."""
         uri = _uri(os.fspath(path))
         if uri in self._added[kind]:
             self._app.warn(f"{path} has been added already, and is not read again")
-            return
+            return []
         source, alias = urldefrag(uri)
         jvm, java = self._app.jvm, self._app.java
         if urlsplit(source).scheme not in ("http", "https", "ftp"):
@@ -110,9 +124,13 @@ class JobFiles:
                 os.rename(arrivals / name, self.directory / name)
         self._added[kind].append(uri)
         self._arrived(names)
+        return names
 
     def _arrived(self, names: list[str]) -> None:
-        worker.import_from(str(self.directory))
+        self.workers.set_apart()
+        for entry in worker.import_from(str(self.directory)):
+            # For the Python programs that the script starts.
+            os.environ["PYTHONPATH"] = entry + os.pathsep + os.environ["PYTHONPATH"]
         importlib.invalidate_caches()
         if not self._app.attach.surroundings.local:
             with self._lock:
@@ -143,30 +161,23 @@ class JobFiles:
         local = self._app.attach.surroundings.local
 
         def prepare_with_files(context: SparkContext, command: object) -> object:
-            later = {
-                name: str(value)
-                for name, value in context.environment.items()
-                if not name.startswith(_READ_AT_START) and self._inherited.get(name) != value
-            }
             request = {
-                "job": self._job,
+                "job": self.workers.job,
                 "local": local,
                 "directory": str(self.directory),
                 "folder": self.folder,
-                "environment": later,
                 "memory": self._memory,
                 "names": _WORKER_NAMES,
             }
             installing = worker.installing(_WORKER_SOURCE, request, command)
-            pickled, broadcasts, environment, includes = prepare(context, installing)
+            pickled, broadcasts, variables, includes = prepare(context, installing)
             if not local:
                 with self._lock:
                     self._in_use = True
                     if self._unsent:
                         self._send()
                 broadcasts = self._broadcasts.including(broadcasts)
-            at_start = {name: value for name, value in environment.items() if name not in later}
-            return pickled, broadcasts, self._inherited | at_start, includes
+            return pickled, broadcasts, self.workers.environment(variables), includes
 
         for module in holders:
             internals.PREPARE_FUNCTION.set(prepare_with_files, module)
@@ -178,11 +189,14 @@ class JobFiles:
         def add_file(_: SparkContext, path: str, recursive: bool = False) -> None:
             self._fetch("files", path, recursive=recursive)
 
+        def add_archive(_: SparkContext, path: str) -> None:
+            self._fetch("archives", path)
+
         replace(
             SparkContext,
             addFile=add_file,
-            addPyFile=lambda _, path: self._fetch("files", path),
-            addArchive=lambda _, path: self._fetch("archives", path),
+            addPyFile=lambda _, path: self._add_code(path),
+            addArchive=add_archive,
             listFiles=listing("files", vars(SparkContext)["listFiles"]),
             listArchives=listing("archives", vars(SparkContext)["listArchives"]),
         )

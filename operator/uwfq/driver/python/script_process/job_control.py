@@ -1,7 +1,10 @@
 """Job groups, tags and local properties. Their names hold for the whole application, so a script's
 own get a prefix, which it never sees."""
 
+from uuid import UUID
+
 from pyspark import SparkContext, StatusTracker
+from pyspark.sql.streaming.listener import QueryStartedEvent
 
 from uwfq.driver.jvm import Java
 from uwfq.driver.pyspark_internals import replace
@@ -22,6 +25,7 @@ class JobControl:
         self._description = ""
         self._take_over_context()
         self._take_over_tracker()
+        self._take_over_start_event()
 
     def begin(self, group: str, description: str) -> None:
         self._group, self._description = group, description
@@ -110,3 +114,15 @@ class JobControl:
             getActiveJobsIds=own_jobs,
             getActiveStageIds=own_stages,
         )
+
+    def _take_over_start_event(self) -> None:
+        """PySpark fails to read a stream's start if that has a tag, and all work here has one."""
+
+        def read(event: Java) -> QueryStartedEvent:
+            tags = event.jobTags().mkString(",").split(",")
+            own = {tag.removeprefix(self._prefix) for tag in tags if tag.startswith(self._prefix)}
+            query, run = UUID(event.id().toString()), UUID(event.runId().toString())
+            return QueryStartedEvent(query, run, event.name(), event.timestamp(), own)
+
+        if hasattr(QueryStartedEvent, "jobTags"):
+            replace(QueryStartedEvent, fromJObject=staticmethod(read))

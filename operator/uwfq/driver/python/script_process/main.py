@@ -44,6 +44,7 @@ def main(driver: Connection, memory: int) -> None:
 
     try:
         if isinstance(first := driver.recv(), Launch):
+            os.chdir(first.folder or os.curdir)
             os.execve(first.command[0], first.command, first.environment)
         attachment = Attachment(first, memory, send)
         driver.send(None)

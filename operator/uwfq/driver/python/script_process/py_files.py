@@ -1,5 +1,7 @@
 """A job's `pyFiles`. They are fetched and shipped as those of `addPyFile` are."""
 
+import re
+import shutil
 import zipfile
 from pathlib import Path
 
@@ -11,6 +13,7 @@ from uwfq.driver.jvm import java_message, without_query, without_stack
 from uwfq.driver.python.messages import file_name
 
 _NATIVE = (".so", ".pyd", ".dylib")
+_LIBRARY = re.compile(r"^[^/]+\.data/(purelib|platlib)/")
 
 
 class BadPyFile(Exception):
@@ -30,9 +33,21 @@ def add_py_files(context: SparkContext, uris: list[str], directory: Path) -> Non
             raise BadPyFile(f"pyFiles: cannot read {shown}: {cause}") from None
         if native:
             raise BadPyFile(
-                f"pyFiles: {shown} has compiled code ({native}), which Python cannot import from"
-                " an archive. Install it in the SharedSpark's image."
+                f"pyFiles: {shown} has compiled code ({native}), which may not suit the"
+                " executors' machines. Install it in the SharedSpark's image."
             )
+
+
+def install_wheel(wheel: Path, site: Path) -> None:
+    """Lays it out as pip would in site-packages. It need not have a wheel's metadata."""
+    shutil.rmtree(site, ignore_errors=True)
+    site.mkdir()
+    with zipfile.ZipFile(wheel) as archive:
+        for member in archive.infolist():
+            member.filename = _LIBRARY.sub("", member.filename)
+            if member.filename:
+                path = Path(archive.extract(member, site))
+                path.chmod(path.stat().st_mode | (member.external_attr >> 16 & 0o111))
 
 
 def _native_code(path: Path) -> str | None:

@@ -1,12 +1,9 @@
 package uwfq.scripts;
 
 import java.io.File;
-import java.net.URI;
 import java.util.List;
 import java.util.concurrent.CopyOnWriteArrayList;
 import org.apache.hadoop.conf.Configuration;
-import org.apache.hadoop.fs.FileSystem;
-import org.apache.hadoop.fs.Path;
 import org.apache.spark.SparkContext;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.rdd.RDD;
@@ -17,6 +14,7 @@ import org.apache.spark.util.Utils;
 import org.sparkproject.guava.collect.MapMaker;
 import scala.Option;
 import scala.collection.JavaConverters;
+import uwfq.executor.WorkingFolderFileSystem;
 import uwfq.isolation.SessionGroup;
 import uwfq.spark.Internals;
 import uwfq.spark.Member;
@@ -36,7 +34,6 @@ public class ScriptApplication {
   private final SharedState state;
   private final SparkSession first;
   private String folder;
-  private String authority;
 
   /** Call on a thread that has the job's local properties. The session is moved to the copies. */
   ScriptApplication(SessionGroup group, SparkSession session, String account) throws Exception {
@@ -114,23 +111,14 @@ public class ScriptApplication {
     }
     resetSettings();
     if (folder != null) {
-      workIn(folder, authority);
+      workIn(folder);
     }
   }
 
-  /**
-   * Makes relative paths start at this folder, if they are local at all. Hadoop keeps a file
-   * system, and so a working directory, for each authority; the local one ignores its own.
-   */
-  public void workIn(String folder, String authority) throws Exception {
+  /** Shows Spark the job's working folder in place of the driver's. */
+  public void workIn(String folder) {
     this.folder = folder;
-    this.authority = authority;
-    Configuration hadoop = context.hadoopConfiguration();
-    if ("file".equals(FileSystem.getDefaultUri(hadoop).getScheme())) {
-      URI uri = new URI("file", authority, "/", null, null);
-      FileSystem.get(uri, real.hadoopConfiguration()).setWorkingDirectory(new Path(folder));
-      FileSystem.setDefaultUri(hadoop, uri);
-    }
+    WorkingFolderFileSystem.use(context.hadoopConfiguration(), folder);
   }
 
   /** One that was read from a checkpoint has found the real context by itself. */

@@ -6,6 +6,7 @@ import org.apache.spark.SparkConf;
 import org.apache.spark.SparkContext;
 import org.apache.spark.rdd.RDD;
 import org.apache.spark.streaming.StreamingContext;
+import uwfq.isolation.LocalCheckpoints;
 import uwfq.scheduling.LocalProperties;
 import uwfq.spark.Heuristics;
 import uwfq.spark.Hook;
@@ -46,6 +47,7 @@ public class ScriptContext extends SparkContext {
       real.persistRDD(rdd);
     } else {
       Hook.SCRIPT_RDDS.reach();
+      LocalCheckpoints.watch(rdd);
       super.persistRDD(rdd);
     }
   }
