@@ -17,6 +17,7 @@ from uwfq.api.protocol import Outcome
 SOURCES = Path(__file__).with_name("jars")
 SPARK_JARS = str(Path(pyspark.__file__).with_name("jars") / "*")
 VERSION = 'package shop; public class Version {{ public static String word() {{ return "{}"; }} }}'
+OPTIONS = "spark.driver.extraJavaOptions"
 
 pytestmark = pytest.mark.usefixtures("bystander")
 spark_4 = pytest.mark.skipif(pyspark.__version__ < "4", reason="jar jobs need Spark 4")
@@ -89,6 +90,10 @@ def test_what_is_wrong_before_a_jvm_starts_is_named(client, built, tmp_path):
         ({"jar": "nofs://bucket/app.jar?key=secret"}, "JarError", "nofs://bucket/app.jar as a jar"),
         ({"jar": str(built / "one/version.jar")}, "JarError", "set jar.mainClass"),
         ({"spark_conf": {"spark.executor.memory": "8g"}}, "InvalidSparkConf", "executor.memory"),
+        ({"spark_conf": {OPTIONS: "-Da=b -Xmx9g"}}, "InvalidSparkConf", "cannot have -Xmx9g"),
+        ({"spark_conf": {OPTIONS: "-DHADOOP_USER_NAME=x"}}, "InvalidSparkConf", "HADOOP_USER"),
+        ({"spark_conf": {OPTIONS: "-Da='b"}}, "InvalidSparkConf", "No closing quotation"),
+        ({"files": {"../up": ""}}, "InvalidSpec", "not a relative file name"),
     ]:
         state = client.run(shop(built, **fields))
         assert (state.reason, words in state.message) == (reason, True), state.message
@@ -113,6 +118,12 @@ def test_how_a_jar_fails(client, built, step, fields, reason, message):
     state = client.run(shop(built, step, **fields))
     assert (state.reason, state.message[: len(message)]) == (reason, message), state.log_tail
     assert "\n" not in state.message and ("Shop.java" in state.log_tail) == bool(step)
+
+
+@spark_4
+@pytest.mark.compat
+def test_a_jar_says_which_thread_keeps_it_running(client, built):
+    client.until(client.start(shop(built, "pool")), lambda state: "[pool-1-" in state.log_tail)
 
 
 @spark_4

@@ -44,3 +44,9 @@ def test_a_local_jar_runs_here_but_is_not_submitted(tmp_path):
     words = JAR["uri"], "--class=A", "--jars=file:/b.jar", "--dry-run", "-ojson", "--", "x"
     spec = json.loads(call([UWFQ, "submit", *words]).stdout)["spec"]
     assert spec == {"jar": JAR | {"mainClass": "A"}, "jars": ["file:/b.jar"], "args": ["x"]}
+
+
+def test_a_jar_is_submitted_with_its_files(tmp_path):
+    (path := tmp_path / "app.conf").write_text("a=1")
+    words = JAR["uri"], f"--file={path}", "--dry-run", "-ojson"
+    assert json.loads(call([UWFQ, "submit", *words]).stdout)["spec"]["files"] == {"app.conf": "a=1"}

@@ -29,7 +29,7 @@ Script = Annotated[str, Field(min_length=1, max_length=limits.SCRIPT_CHARACTERS)
 ONE_LANGUAGE = "exactly one of sql and python must be set, or else jar"
 PYTHON_ONLY = "args and files are for python jobs; sql takes parameters"
 JAR_ONLY = "jars is for jar jobs"
-JAR_TAKES_ARGS = "a jar takes args, not parameters or files"
+JAR_TAKES_ARGS = "a jar takes args, not parameters"
 PY_FILES_ONLY = "pyFiles is for python jobs"
 SQL_ONLY = "keepResult is for sql jobs"
 Uri = Annotated[str, Field(min_length=1, max_length=2048)]
@@ -83,7 +83,7 @@ class UserJobSpec(Model):
     args: list[Text] = Field(default_factory=list, max_length=256)
     """For the script or the jar's `main`. Quote what YAML would respell, such as 1.10 or no."""
     files: dict[str, str] = Field(default_factory=dict, max_length=256)
-    """File name to text. The script and its UDFs can import these."""
+    """File name to text. A script or jar opens these by name, and a script can import them."""
     py_files: list[Uri] = Field(default_factory=list, max_length=256)
     """More that they can import, by URI: .py, .zip and pure-Python .whl. Private to the job."""
     user: UserName | None = None
@@ -126,7 +126,7 @@ class UserJobSpec(Model):
             raise ValueError(PYTHON_ONLY)
         if self.jars and not self.jar:
             raise ValueError(JAR_ONLY)
-        if self.jar and (self.parameters or self.files):
+        if self.jar and self.parameters:
             raise ValueError(JAR_TAKES_ARGS)
         if self.py_files and self.python is None:
             raise ValueError(PY_FILES_ONLY)

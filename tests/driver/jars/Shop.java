@@ -36,6 +36,7 @@ public class Shop {
                 case "stop" -> spark().stop();
                 case "setting" -> say(new SparkConf().get("spark.shop.mode"),
                         spark().sql("SELECT current_timezone()").first().get(0));
+                case "pool" -> java.util.concurrent.Executors.newFixedThreadPool(1).submit(() -> {});
                 case "exit" -> System.exit(3);
                 case "throw" -> throw new IllegalStateException("no orders for café");
                 case "context" -> new JavaSparkContext("local", "shop");

@@ -162,7 +162,8 @@ spec:
                         maxItems: 256
                         type: array
                       files:
-                        description: File name to text. The script and its UDFs can import these.
+                        description: File name to text. A script or jar opens these by name, and a script
+                          can import them.
                         maxProperties: 256
                         type: object
                         additionalProperties:

@@ -48,7 +48,7 @@ class _Submit(click.Command):
     "files",
     type=click.Path(),
     multiple=True,
-    help="A module or text file for the script. May be repeated.",
+    help="A module or text file for the script or jar. May be repeated.",
 )
 @click.option(
     "--py-files",

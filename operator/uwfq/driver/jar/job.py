@@ -9,15 +9,19 @@ from uwfq.api.protocol import Attempt
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
 from uwfq.driver.connect.gateway import Gateway, Loan
+from uwfq.driver.connect.principals import Artifacts
 from uwfq.driver.jar.fetch import fetch, manifest_main_class
-from uwfq.driver.jar.launch import NOTE, launch
+from uwfq.driver.jar.launch import NOTE, Program, launch
+from uwfq.driver.jar.options import split_conf
 from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import without_stack
+from uwfq.driver.python.driver_process.file_names import check_file_names
 from uwfq.driver.python.driver_process.log_tail import LogTail
 from uwfq.driver.python.driver_process.process import JobProcess
 from uwfq.driver.python.driver_process.spawner import Spawner
-from uwfq.driver.python.messages import Report
+from uwfq.driver.python.driver_process.working_folder import folder_for, hand_back
+from uwfq.driver.python.messages import FILES, Report
 from uwfq.driver.seats import Seats
 
 _SUBJECT = "jar's JVM"
@@ -49,13 +53,20 @@ class JarJob:
         self._loan: Loan | None = None
 
     def run(self, attempt: Attempt, log: LogSink) -> None:
-        output = LogTail(log)
+        output, folder = LogTail(log), None
         try:
-            jars = self._fetch(attempt, output)
+            check_file_names(attempt)
+            options = split_conf(attempt.spark_conf, self._conf.application)
+            in_session = attempt.model_copy(update={"spark_conf": options.session})
+            jars = self._fetch(in_session, output)
             main_class = attempt.main_class or manifest_main_class(self._spark.jvm, jars[0])
             self._process.await_memory(attempt.user, output)
-            self._loan = self._gateway.lend(self.seat, attempt, jars)
-            command = launch(self._spark, attempt, jars, main_class, self._loan.url, self._memory)
+            files = [self._write(name, text) for name, text in attempt.files.items()]
+            folder = folder_for(self._directory, attempt.files) if files else None
+            program = Program(jars, main_class, options, folder.path if folder else None)
+            artifacts = Artifacts(jars, files, program.folder)
+            self._loan = self._gateway.lend(self.seat, in_session, artifacts)
+            command = launch(self._spark, attempt, program, self._loan.url, self._memory)
             with (
                 self._process.spawn(),
                 suppress(OSError),
@@ -64,8 +75,12 @@ class JarJob:
             report = self._process.follow(output)
         except BaseException:
             self.stop()
+            if folder:
+                with suppress(OSError):
+                    folder.close()
             raise
-        if failure := self._failure(report):
+        lost = hand_back(folder, output, Reason.JAR_ERROR) if folder else None
+        if failure := self._failure(report) or lost:
             raise failure
 
     def stop(self) -> None:
@@ -76,6 +91,11 @@ class JarJob:
         if self._loan:
             self._loan.close()
         shutil.rmtree(self._directory, ignore_errors=True)
+
+    def _write(self, name: str, text: str) -> Path:
+        (path := self._directory / FILES / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(text.encode())
+        return path
 
     def _fetch(self, attempt: Attempt, output: LogTail) -> list[Path]:
         """Also tries the job's settings, before a JVM is started for nothing."""

@@ -28,7 +28,8 @@ public class Launcher {
     Map<?, ?> job = (Map<?, ?>) new ObjectMapper().readValue(new File(arguments[0]), Map.class);
     System.getProperties().putAll((Map<?, ?>) job.get("properties"));
     try {
-      forbidSparkContext();
+      EagerAnalysis.install();
+      replaceServerClasses((String) job.get("files"));
       forgetStoppedSessions();
       Object args = ((List<?>) job.get("args")).toArray(new String[0]);
       mainMethod((String) job.get("mainClass")).invoke(null, new Object[] {args});
@@ -37,19 +38,33 @@ public class Launcher {
       report(wrapped ? thrown.getCause() : thrown, new File((String) job.get("note")));
       System.exit(1);
     }
+    if (Boolean.TRUE.equals(job.get("exits"))) {
+      System.exit(0);
+    }
+    new ThreadsLeft().start();
   }
 
-  /** With a local master the real class would start a second Spark, outside the scheduler. */
-  private static void forbidSparkContext() throws Exception {
+  /**
+   * With a local master the real SparkContext would start a second Spark, outside the scheduler.
+   * The real SparkFiles would ask that for the job's files.
+   */
+  private static void replaceServerClasses(String files) throws Exception {
+    System.setProperty("uwfq.files", files);
     SimpleCompiler compiler = new SimpleCompiler();
     compiler.cook(
-        "package org.apache.spark; public class SparkContext { static { if (true) "
-            + "throw new UnsupportedOperationException(\""
+        "package org.apache.spark;"
+            + "public class SparkContext { static { if (true) "
+            + "  throw new UnsupportedOperationException(\""
             + NO_CONTEXT
-            + "\"); } }");
+            + "\"); } }"
+            + "public class SparkFiles$ {"
+            + "  public static final SparkFiles$ MODULE$ = new SparkFiles$();"
+            + "  public String getRootDirectory() { return System.getProperty(\"uwfq.files\"); }"
+            + "  public String get(String name) { return getRootDirectory() + '/' + name; } }");
     Class<?> neighbour = Class.forName("org.apache.spark.SparkException");
-    MethodHandles.privateLookupIn(neighbour, MethodHandles.lookup())
-        .defineClass((byte[]) compiler.getBytecodes().get("org.apache.spark.SparkContext"));
+    for (Object code : compiler.getBytecodes().values()) {
+      MethodHandles.privateLookupIn(neighbour, MethodHandles.lookup()).defineClass((byte[]) code);
+    }
   }
 
   /** After stop(), the client's getOrCreate() would return the dead session, and retry on it. */
