@@ -24,7 +24,8 @@ from tests.rig.serve import serving
 from tests.rig.spark import sleeping_sql
 from uwfq.api.sharedspark import Scheduling
 from uwfq.api.userjob import Phase, UserJob
-from uwfq.cli.local.serving import address, new_grant, open_gateway
+from uwfq.cli.addresses import address
+from uwfq.cli.local.serving import new_grant, open_gateway
 from uwfq.dispatch.local import LocalQueue
 from uwfq.driver.embedded import EmbeddedDriver
 

@@ -36,7 +36,9 @@ def install_packages(scratch: Path) -> None:
 def install_jar(coordinates: str, digest: str, jars: Path, scratch: Path) -> None:
     group, artifact, version = coordinates.split(":")
     name = f"{artifact}-{version}.jar"
-    if (jars / name).exists() and _digest(jars / name) == digest:
+    # Only jar jobs get a Connect client, whose classes have the names of the server's.
+    place = jars / "connect-repl" / name if "connect-client" in artifact else jars / name
+    if place.exists() and _digest(place) == digest:
         return
     print(f"Fetching {coordinates}", flush=True)
     fetched = scratch / name
@@ -56,7 +58,7 @@ def install_jar(coordinates: str, digest: str, jars: Path, scratch: Path) -> Non
             sys.exit(f"error: cannot fetch {coordinates}:\n{(done.stdout + done.stderr)[-2000:]}")
     if (found := _digest(fetched)) != digest:
         sys.exit(f"error: {coordinates} has the SHA-256 {found}, but jars.txt says {digest}")
-    shutil.move(fetched, jars / name)
+    shutil.move(fetched, place)
 
 
 def _digest(path: Path) -> str:

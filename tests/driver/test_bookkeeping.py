@@ -48,6 +48,17 @@ def test_a_speculative_copy_takes_no_pending_task_and_outlives_its_stage():
     assert (stage.account.stages, stage.account.slot_seconds(now=99)) == ({}, 1.5)
 
 
+def test_a_task_whose_result_waits_holds_no_core_and_costs_no_more():
+    stage = Stage(tasks=2)
+    stage.task("TaskStart", 1, 0)
+    stage.usage.await_result(1, millis=12_000)
+    assert (stage.account.running_tasks, stage.account.pending_tasks) == (0, 1)
+    assert stage.usage.await_result(1, millis=50_000) is None
+    assert stage.account.slot_seconds(now=99) == 2
+    stage.task("TaskEnd", 1, 0, run_ms=80_000)
+    assert (stage.account.slot_seconds(now=99), stage.account.completed_tasks) == (2, 1)
+
+
 def test_the_ledger_reports_only_real_changes_and_none_after_an_outcome():
     ledger = Ledger("4", lambda: None)
     for name in "ab":

@@ -2,16 +2,20 @@
 
 import http.server
 import json
+import subprocess
 import threading
 import zipfile
+from contextlib import closing
+from pathlib import Path
 
 import pytest
 import requests
 
+from tests.cases.harness import assert_succeeded, read_case, run_jobs
 from tests.connect.gate import Gate
 from tests.driver.client import Client, python, sql
 from tests.lakehouse import servers
-from tests.lakehouse.conftest import recipe
+from tests.lakehouse.conftest import PROGRAMS, recipe
 from tests.rig.spark import sleeping_sql, spark_api
 from tests.rig.waiting import wait_for
 from uwfq.api.protocol import Outcome
@@ -218,3 +222,21 @@ def test_a_rest_catalogs_sockets_close_with_the_job(client):
             wait_for(lambda: not connected, "the sockets to close", 30)
         finally:
             server.shutdown()
+
+
+def test_delta_table_works_in_a_session_and_in_a_jar(driver, tmp_path):
+    script = """
+import sys
+from delta.tables import DeltaTable
+from pyspark.sql import SparkSession
+spark = SparkSession.builder.remote(sys.argv[1]).getOrCreate()
+spark.range(0, 3, 1, 1).write.format("delta").save(sys.argv[2])
+DeltaTable.forPath(spark, sys.argv[2]).delete("id = 0")
+assert spark.read.format("delta").load(sys.argv[2]).count() == 2
+spark.stop()
+"""
+    with closing(Gate(driver)) as gate:
+        command = [PROGRAMS / "python", "-c", script, gate.url(gate.grant()), tmp_path / "t"]
+        subprocess.run(command, check=True)
+    jobs = read_case("jar-delta-table", scratch=tmp_path, folder=Path(__file__).parent)
+    assert_succeeded(run_jobs(driver, jobs, timeout=300)["jar-delta-table"])

@@ -13,8 +13,9 @@ import psutil
 import pytest
 from click.testing import CliRunner
 
+from tests.compat.test_versions import PINS
 from tests.rig.binaries import REPO, missing
-from tests.rig.environments import environment
+from tests.rig.environments import environment, overlay
 from tests.rig.serve import serving
 from tests.rig.spark import QUICK_JVM
 from uwfq.cli.main import cli
@@ -94,6 +95,18 @@ def test_pyspark_client_needs_the_right_token(addresses, clients, run):
     command = (clients / "python", "notebook.py")
     assert run(addresses["ana"], *command).stdout.split() == TOTALS
     assert "UNAUTHENTICATED" in run(addresses["ana"] + "x", *command, status=1).stderr
+
+
+@pytest.mark.compat
+@pytest.mark.timeout(600)
+def test_a_spark_3_client_works_with_the_token_in_a_header(run, tmp_path):
+    release = min(PINS)
+    older = overlay(f"spark-{release}", PINS[release].split())
+    script = """from pyspark.sql import SparkSession
+print(SparkSession.builder.getOrCreate().sql("SELECT sum(id) FROM range(9)").first()[0])"""
+    with serving(["ana"], *OPTIONS, "--token-header", cwd=tmp_path) as (_, addresses):
+        done = run(addresses["ana"], sys.executable, "-c", script, PYTHONPATH=str(older))
+    assert done.stdout == "36\n"
 
 
 @pytest.mark.compat

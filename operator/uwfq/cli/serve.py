@@ -3,7 +3,7 @@
 import click
 
 from uwfq.api.protocol import CONNECT_PORT
-from uwfq.cli import options
+from uwfq.cli import addresses, options
 from uwfq.cli.run import POLICIES, run
 
 _AS_IN_RUN = ("master", "policy", "task_seconds", "conf")
@@ -33,6 +33,7 @@ _AS_IN_RUN = ("master", "policy", "task_seconds", "conf")
     show_default=True,
     help="The port on localhost; 0 picks a free one.",
 )
+@addresses.token_header
 def serve(
     master: str,
     policy: str | None,
@@ -41,6 +42,7 @@ def serve(
     users: tuple[str, ...],
     weights: dict[str, str],
     port: int,
+    token_header: bool,
 ) -> None:
     """Share Spark on this machine through Spark Connect, without a cluster.
 
@@ -50,4 +52,4 @@ def serve(
     from uwfq.cli.local.serving import scheduling_for, serve_until_stopped
 
     scheduling = scheduling_for(users, weights, POLICIES[policy] if policy else None, task_seconds)
-    raise SystemExit(serve_until_stopped(scheduling, master, conf, port))
+    raise SystemExit(serve_until_stopped(scheduling, master, conf, port, token_header))

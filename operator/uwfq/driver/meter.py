@@ -155,6 +155,9 @@ class Meter:
                 self._count_cores()
             elif kind == "StageSubmitted":
                 self._submit(*fields)
+            elif kind == "TaskGettingResult":
+                with self._changed:
+                    self._touch(self._usage.await_result(*fields))
             elif kind == "Mark":
                 with self._changed:
                     self._reached = max(self._reached, *fields)

@@ -78,7 +78,7 @@ class Runner:
             Preemptor(
                 application, pools, ledger, self._meter, self._ranking, self._leftovers, self._fail
             )
-            self._conf = JobConf(application.context.conf())
+            self._conf = JobConf(application.context.conf(), application.plain)
             self._sql = SqlEngine(application)
             self._python = Spares(application, self._seats, self._conf, spawner, self._threads)
         except (Py4JError, LookupError) as error:
@@ -148,7 +148,8 @@ class Runner:
         try:
             if self.ledger.stopping:
                 raise JobFailed(Reason.QUEUED, "The driver was stopping, and did not begin it.")
-            output = KeptOutput(self._store, attempt.id, attempt.keep) if attempt.keep else None
+            keep = attempt.keep
+            output = KeptOutput(self._store, attempt.id, keep, attempt.user) if keep else None
             job = self._job_for(attempt, output)
             self._seats.open(job.seat, attempt)
         except Exception as error:

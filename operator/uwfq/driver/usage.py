@@ -32,6 +32,8 @@ class Stage:
     done: set[int] = field(default_factory=set)
     running: dict[int, tuple[int, float]] = field(default_factory=dict)
     """Task id -> its index and launch time."""
+    arriving: dict[int, tuple[int, float]] = field(default_factory=dict)
+    """Task id -> its index and age, once it has left its core and only its result is to come."""
     ended: bool = False
     preempted: dict[int, float] = field(default_factory=dict)
     """Running task id -> when it was preempted."""
@@ -43,7 +45,7 @@ class Stage:
     @property
     def pending(self) -> int:
         # A speculative copy has the index of its original.
-        started = {index for index, _ in self.running.values() if index not in self.done}
+        started = {index for index, _ in (self.running | self.arriving).values()} - self.done
         return 0 if self.ended else max(self.tasks - len(self.done) - len(started), 0)
 
     def ages(self, now: float) -> list[float]:
@@ -64,10 +66,19 @@ class Stage:
     def slot_seconds(self, now: float) -> float:
         """Of its running tasks."""
         since = (self.preempted.get(task, launched) for task, (_, launched) in self.running.items())
-        return sum(max(now - start, 0) for start in since)
+        return sum(max(now - start, 0) for start in since) + sum(
+            age for _, age in self.arriving.values()
+        )
+
+    def leave_core(self, task: int, millis: int) -> None:
+        if task not in self.preempted:
+            index, launched = self.running.pop(task)
+            self.arriving[task] = index, max(millis / 1000 - launched, 0)
 
     def end_task(self, task: int, index: int, succeeded: bool, millis: int, shuffled: int) -> None:
-        if (started := self.running.pop(task, None)) is None:
+        if arrived := self.arriving.pop(task, None):
+            millis = min(millis, round(arrived[1] * 1000))
+        if (started := arrived or self.running.pop(task, None)) is None:
             # A second end for one task: its output went with its executor, and it will run again.
             self.done.discard(index)
             return
@@ -161,9 +172,17 @@ class Usage:
             stage.ended = True
         else:
             (stage.start_task if kind == "TaskStart" else stage.end_task)(*task)
-        if stage.ended and not stage.running:
+        if stage.ended and not stage.running and not stage.arriving:
             del self._stages[key], stage.account.stages[key]
         return stage.account
+
+    def await_result(self, task: int, millis: int) -> Account | None:
+        """Applies a TaskGettingResult, which names no stage and may come twice."""
+        for stage in self._stages.values():
+            if task in stage.running:
+                stage.leave_core(task, millis)
+                return stage.account
+        return None
 
     def drop(self, account: Account) -> None:
         """Stops following an account."""

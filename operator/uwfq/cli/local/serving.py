@@ -13,6 +13,7 @@ from uwfq.api.errors import InputError
 from uwfq.api.manifests.problems import first_problem
 from uwfq.api.protocol import Grant, token_hash
 from uwfq.api.sharedspark import Scheduling
+from uwfq.cli.addresses import OLD_CLIENTS, address
 from uwfq.cli.terminal import note
 from uwfq.dispatch.local import LocalQueue
 from uwfq.driver.embedded import EmbeddedDriver
@@ -48,11 +49,6 @@ def new_grant(name: str, user: str) -> tuple[Grant, str]:
     return Grant(id=name, name=f"local/{name}", user=user, token_hash=token_hash(token)), token
 
 
-def address(port: int, token: str) -> str:
-    """Clients send a token without TLS only to a host that is written as localhost."""
-    return f"sc://localhost:{port}/;token={token}"
-
-
 async def open_gateway(queue: LocalQueue, grants: Sequence[Grant]) -> int:
     """Returns the gateway's port, once it admits these."""
     queue.grant(*grants)
@@ -65,7 +61,7 @@ async def open_gateway(queue: LocalQueue, grants: Sequence[Grant]) -> int:
 
 
 def serve_until_stopped(
-    scheduling: Scheduling, master: str, conf: dict[str, str], port: int
+    scheduling: Scheduling, master: str, conf: dict[str, str], port: int, in_header: bool = False
 ) -> int:
     """Returns the exit status: 0 after a signal, 1 if the driver died."""
     _check_port(port)
@@ -73,19 +69,21 @@ def serve_until_stopped(
     try:
         note(f"Starting Spark on {master}.")
         with EmbeddedDriver(master, conf, connect_port=port) as driver:
-            asyncio.run(_serve(driver, scheduling))
+            asyncio.run(_serve(driver, scheduling, in_header))
     except KeyboardInterrupt:
         return 0
     note(f"error: the driver died; see {driver.log_path}")
     return 1
 
 
-async def _serve(driver: EmbeddedDriver, scheduling: Scheduling) -> None:
+async def _serve(driver: EmbeddedDriver, scheduling: Scheduling, in_header: bool) -> None:
     granted = [new_grant(f"user-{n}", user.name) for n, user in enumerate(scheduling.users, 1)]
     async with LocalQueue(driver.url, driver.token, scheduling) as queue:
         port = await open_gateway(queue, [grant for grant, _ in granted])
         for grant, token in granted:
-            click.echo(f"{grant.user} {address(port, token)}")
+            click.echo(f"{grant.user} {address(port, token, in_header)}")
+        if not in_header:
+            note(OLD_CLIENTS)
         note(f"Ready; policy {scheduling.policy}. The log is {driver.log_path}. Ctrl-C stops it.")
         while driver.poll() is None:  # noqa: ASYNC110
             await asyncio.sleep(0.5)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from uwfq.cli import options
+from uwfq.cli import addresses, options
 from uwfq.cli.plugin import flags
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     metavar="SECONDS",
     help="How long to wait for the session to be ready.",
 )
+@addresses.token_header
 @flags.on_cluster
 async def connect(
     cluster: Cluster,
@@ -44,6 +45,7 @@ async def connect(
     shared_spark: str | None,
     conf: dict[str, str],
     timeout: int,
+    token_header: bool,
 ) -> int:
     """Open a Spark Connect session on a local port.
 
@@ -58,4 +60,4 @@ async def connect(
     if shared_spark:
         namespace, _, name = shared_spark.rpartition("/")
         spec["sharedSpark"] = {"name": name} | ({"namespace": namespace} if namespace else {})
-    return await visit(cluster, spec, port, command, timeout)
+    return await visit(cluster, spec, port, command, timeout, token_header)

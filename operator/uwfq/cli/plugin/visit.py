@@ -15,6 +15,7 @@ from uwfq.api.errors import InputError
 from uwfq.api.kinds import USER_SESSION
 from uwfq.api.protocol import token_hash
 from uwfq.api.usersession import UserSessionStatus, session_conditions
+from uwfq.cli import addresses
 from uwfq.cli.plugin.cluster import Cluster
 from uwfq.cli.plugin.forwarding import Forwarder
 from uwfq.cli.terminal import note, warn
@@ -25,7 +26,12 @@ _GRACE_SECONDS = 10
 
 
 async def visit(
-    cluster: Cluster, spec: Object, port: int, command: Sequence[str], timeout: float
+    cluster: Cluster,
+    spec: Object,
+    port: int,
+    command: Sequence[str],
+    timeout: float,
+    in_header: bool = False,
 ) -> int:
     """Returns the exit status."""
     if command and not shutil.which(command[0]):
@@ -43,7 +49,7 @@ async def visit(
     async with forwarder.listening(port) as port:
         for number in _ENDINGS:
             loop.add_signal_handler(number, end, number)
-        address = f"sc://localhost:{port}/;token={token}"
+        address = addresses.address(port, token, in_header)
         body = {"apiVersion": API_VERSION, "kind": USER_SESSION.name, "metadata": {"name": name}}
         may_exist = True
         try:
@@ -58,6 +64,8 @@ async def visit(
             if command:
                 return await _run(command, address)
             click.echo(address)
+            if not in_header:
+                note(addresses.OLD_CLIENTS)
             note(f"Session {name} of {forwarder.status.user} is open. Ctrl-C ends it.")
             await _until_deleted(kube, path)
             raise InputError(f"session {name} was deleted")

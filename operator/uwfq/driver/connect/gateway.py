@@ -3,7 +3,7 @@
 import logging
 import secrets
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -15,7 +15,7 @@ from uwfq.api.errors import InputError
 from uwfq.api.protocol import Access, Attempt, Grant, token_hash
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
-from uwfq.driver.connect.principals import Principal
+from uwfq.driver.connect.principals import Artifacts, Principal
 from uwfq.driver.connect.session_manager import CallRunner, SessionManager
 from uwfq.driver.connect.tls import read_identity
 from uwfq.driver.job import JobFailed
@@ -93,7 +93,7 @@ class Gateway:
         if self._manager and self._ledger.connect_port:
             self._manager.allow(access)
 
-    def lend(self, seat: Seat, attempt: Attempt, jars: Sequence[Path] = ()) -> Loan:
+    def lend(self, seat: Seat, attempt: Attempt, artifacts: Artifacts | None = None) -> Loan:
         """Raises JobFailed where Spark Connect is not to be had."""
         manager = self._start()
         with self._lock:
@@ -103,7 +103,7 @@ class Gateway:
             token_hash=token_hash(token),
             **attempt.model_dump(include={"id", "name", "user", "spark_conf"}),
         )
-        principal = Principal.of(grant, seat, jars)
+        principal = Principal.of(grant, seat, artifacts)
         manager.add(principal)
         url = f"sc://localhost:{self._loopback_port}/;token={token}"
         return Loan(url, lambda: manager.dismiss(principal))

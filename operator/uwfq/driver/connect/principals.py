@@ -32,6 +32,16 @@ class ClientSession:
     closed: bool = False
 
 
+@dataclass(frozen=True)
+class Artifacts:
+    """What each session of a jar job begins with."""
+
+    jars: Sequence[Path] = ()
+    files: Sequence[Path] = ()
+    folder: Path | None = None
+    """The job's working folder."""
+
+
 @dataclass(eq=False)
 class Principal:
     """The holder of one token."""
@@ -41,15 +51,14 @@ class Principal:
     grant: Grant
     seat: Seat | None = None
     """For a job's token: the seat of all its calls, which are then no attempts of their own."""
-    jars: Sequence[Path] = ()
-    """What each of its sessions begins with."""
+    artifacts: Artifacts | None = None
     sessions: dict[str, ClientSession] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, grant: Grant, seat: Seat | None = None, jars: Sequence[Path] = ()) -> Self:
+    def of(cls, grant: Grant, seat: Seat | None = None, artifacts: Artifacts | None = None) -> Self:
         digest = hashlib.sha256(f"{grant.id}\0{grant.user}\0{grant.token_hash}".encode())
         name = re.sub(r"[^A-Za-z0-9@.-]", "-", grant.user)[:40]
-        return cls(f"{name}-{digest.hexdigest()[:24]}", grant, seat, jars)
+        return cls(f"{name}-{digest.hexdigest()[:24]}", grant, seat, artifacts)
 
     def attempt(self, attempt_id: str, sharing: Sharing = Sharing.RANKED) -> Attempt:
         """What the grant says of each query."""

@@ -15,6 +15,7 @@ from uwfq.driver.application import Application
 from uwfq.driver.channel import open_channel
 from uwfq.driver.connect.call import Call
 from uwfq.driver.connect.principals import ClientSession, Principal, Refused
+from uwfq.driver.connect.session_setup import SessionSetup
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import Java
@@ -23,8 +24,9 @@ from uwfq.driver.seats import Seats
 from uwfq.driver.sql.job import SqlEngine
 from uwfq.driver.threads import JobThreads, repeat
 
-DESERTED_SECONDS = 15
-"""How long a query goes on after its client's connection broke, in case the client comes back."""
+DESERTED_SECONDS = 75
+"""How long a query goes on after its client's connection broke, in case the client comes back.
+Spark's clients try again after about 1, 4, 17 and 68 s."""
 
 _OUTLIVES = "it would go on outside any query. Submit a UserJob instead"
 _NOT_SERVED = {
@@ -60,14 +62,16 @@ class SessionManager:
         runner: CallRunner,
         threads: JobThreads,
     ) -> None:
-        self._seats, self._conf, self._engine = seats, conf, engine
+        self._seats, self._setup = seats, SessionSetup(application, conf, engine)
         self._ledger, self._runner, self._threads = runner.ledger, runner, threads
         self._free_groups: deque[Java] = deque()
         self._changed = threading.Condition()
         self._access: Access | None = None
         self._principals: dict[str, Principal] = {}
         channel = open_channel(application, "connect", self._handle)
-        self.bridge = application.classes.new("connect.ConnectBridge", channel)
+        self.bridge = application.classes.new(
+            "connect.ConnectBridge", application.context, channel, self._setup.python_mebibytes
+        )
         repeat("connect-expiry", 1, self._expire)
 
     def allow(self, access: Access) -> None:
@@ -100,7 +104,7 @@ class SessionManager:
         for call_id in deserted:
             self._stop(call_id)
         with self._changed:
-            for key, session_id, seconds in idle:
+            for key, session_id, seconds, _ in idle:
                 principal = self._principals.get(key)
                 if not principal or principal.seat:
                     continue
@@ -159,9 +163,23 @@ class SessionManager:
             count, most = len(sessions), self._access.sessions_per_user
         else:
             count, most = sum(len(s.calls) for s in sessions), self._access.queries_per_user
-        if count >= most:
+        if count >= most and not (what == "sessions" and self._end_abandoned(theirs)):
             limit = f"scheduling.max{what.title()}PerUser"
             raise Refused("RESOURCE_EXHAUSTED", f"{user} has {count} {what} already ({limit}).")
+
+    def _end_abandoned(self, principals: list[Principal]) -> bool:
+        """Ends the longest unused session whose client has gone without stop(), if any has."""
+        owners = {principal.key: principal for principal in principals}
+        abandoned = [
+            (not session.calls, seconds, key, session_id)
+            for key, session_id, seconds, connected in json.loads(self.bridge.survey(0))[0]
+            if not connected and key in owners
+            if (session := owners[key].sessions.get(session_id))
+        ]
+        if abandoned:
+            *_, key, session_id = max(abandoned)
+            self._end(owners[key], session_id)
+        return bool(abandoned)
 
     def _open(self, principal: Principal, session_id: str, session: ClientSession) -> None:
         group = None
@@ -169,12 +187,7 @@ class SessionManager:
             with suppress(IndexError):
                 group = self._free_groups.pop()
             group = group or self._seats.sessions.newGroup()
-            spark = group.newSession()
-            self._conf.apply(spark, principal.attempt(session_id))
-            self.bridge.isolate(spark)
-            self._engine.watch_settings(spark)
-            for jar in principal.jars:
-                spark.addArtifact(str(jar))
+            spark = self._setup.new_session(group, principal, session_id)
             with self._changed:
                 if session.closed:
                     raise JobFailed(Reason.CANCELLED, "The session has just been closed.")

@@ -12,6 +12,8 @@ import java.util.Properties;
 import java.util.UUID;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicBoolean;
+import org.apache.spark.SparkContext;
 import org.apache.spark.sql.classic.SparkSession;
 import org.apache.spark.sql.connect.service.ExecuteKey;
 import org.apache.spark.sql.connect.service.SessionHolder;
@@ -30,8 +32,10 @@ import uwfq.spark.Member;
  * are that side's. A principal is whoever holds one token, and is Spark's user id.
  */
 public class ConnectBridge {
-  private static final String ISOLATION = "spark.sql.artifact.isolation.enabled";
+  private static final String PYTHON_MEMORY = "resource.pyspark.memory";
 
+  private final long pythonMebibytes;
+  private final SparkContext context;
   private final Channel manager;
   private volatile Map<?, ?> principals = new HashMap<String, String>();
   private volatile boolean complete;
@@ -39,19 +43,15 @@ public class ConnectBridge {
   private final Map<String, ConnectCall> calls = new ConcurrentHashMap<>();
   private final Map<ExecuteKey, ConnectCall> executions = new ConcurrentHashMap<>();
 
-  public ConnectBridge(Channel manager) {
+  public ConnectBridge(SparkContext context, Channel manager, long pythonMebibytes) {
+    this.context = context;
+    this.pythonMebibytes = pythonMebibytes;
     this.manager = manager;
   }
 
   /** A clone of a session with its isolation turned off would give its artifacts to every job. */
   public void pinIsolation() {
-    SQLConf$.MODULE$.registerStaticConfigKey(ISOLATION);
-  }
-
-  /** Gives the session artifacts of its own. Spark reads the setting once, so no SET undoes it. */
-  public void isolate(SparkSession spark) {
-    spark.sessionState().conf().setConfString(ISOLATION, "true");
-    spark.artifactManager().state();
+    SQLConf$.MODULE$.registerStaticConfigKey(ClientSession.ISOLATION);
   }
 
   /** Principals by the hashes of their tokens. Until they are `complete`, clients are to retry. */
@@ -61,7 +61,7 @@ public class ConnectBridge {
   }
 
   public void open(String principal, String id, SparkSession spark) {
-    SessionHolder holder = new SessionHolder(principal, id, spark);
+    SessionHolder holder = new GuardedSession(principal, id, spark);
     holder.initializeSession();
     holder.setCustomInactiveTimeoutMs(Option.apply(Long.valueOf(-1L)));
     SparkConnectService$.MODULE$.sessionManager().putSessionForTesting(holder);
@@ -92,6 +92,9 @@ public class ConnectBridge {
       throws InterruptedException {
     Properties seat = new Properties();
     LocalProperties.set(seat, pool, tag, group, description);
+    seat.setProperty(LocalProperties.CALL, id);
+    // Spark's scheduler overwrites it if the application has a limit of its own.
+    seat.setProperty(PYTHON_MEMORY, String.valueOf(pythonMebibytes));
     call(id).seat.complete(seat);
     return call(id).await();
   }
@@ -102,6 +105,7 @@ public class ConnectBridge {
     if (call == null) {
       return;
     }
+    call.batches.close();
     if (!call.seat.isDone()) {
       call.seat.complete(ConnectErrors.refusal(code, why));
     }
@@ -128,13 +132,18 @@ public class ConnectBridge {
     return Channel.JSON.writeValueAsString(new Object[] {plan.sql, plan.outline.toString()});
   }
 
-  /** Each session with the seconds since its last call, and the calls whose clients are gone. */
+  /**
+   * Each session with the seconds since its last call and whether its client is connected, and the
+   * calls whose clients are gone.
+   */
   public String survey(int seconds) throws Exception {
     List<Object> idle = new ArrayList<>();
     for (Map.Entry<SessionKey, Session> each : sessions.entrySet()) {
       SessionKey key = (SessionKey) each.getKey();
-      long since = System.nanoTime() - ((Session) each.getValue()).used;
-      idle.add(new Object[] {key.userId(), key.sessionId(), Double.valueOf(since / 1e9)});
+      Session session = (Session) each.getValue();
+      Double since = Double.valueOf((System.nanoTime() - session.used) / 1e9);
+      Boolean connected = Boolean.valueOf(session.connected.get());
+      idle.add(new Object[] {key.userId(), key.sessionId(), since, connected});
     }
     List<String> deserted = new ArrayList<>();
     for (ConnectCall call : calls.values()) {
@@ -160,20 +169,22 @@ public class ConnectBridge {
   }
 
   /** Whether the session exists. It counts as used. */
-  boolean touch(String principal, String id) throws Exception {
+  boolean touch(String principal, String id, AtomicBoolean connected) throws Exception {
     Session session = (Session) sessions.get(new SessionKey(principal, id));
     if (session != null) {
       session.used = System.nanoTime();
+      session.connected = connected;
       granted(session);
     }
     return session != null;
   }
 
-  void create(String principal, String id) throws Exception {
+  void create(String principal, String id, AtomicBoolean connected) throws Exception {
     if (!id.matches("\\p{XDigit}{8}(-\\p{XDigit}{4}){3}-\\p{XDigit}{12}")) {
       throw ConnectErrors.refusal("INVALID_ARGUMENT", "A session's id must be a UUID.");
     }
     Session session = new Session();
+    session.connected = connected;
     Session first = (Session) sessions.putIfAbsent(new SessionKey(principal, id), session);
     if (first == null) {
       manager.send("session", principal, id);
@@ -189,7 +200,7 @@ public class ConnectBridge {
 
   ConnectCall begin(
       String principal, String session, Message request, ExecuteKey key, String type) {
-    ConnectCall call = new ConnectCall("query-" + UUID.randomUUID(), request, key);
+    ConnectCall call = new ConnectCall("query-" + UUID.randomUUID(), request, key, context);
     calls.put(call.id, call);
     if (key != null) {
       executions.put(key, call);
@@ -216,5 +227,6 @@ public class ConnectBridge {
 
   static class Session extends CompletableFuture<Object> {
     volatile long used = System.nanoTime();
+    volatile AtomicBoolean connected;
   }
 }

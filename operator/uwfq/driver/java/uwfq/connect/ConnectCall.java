@@ -3,12 +3,15 @@ package uwfq.connect;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.TimeUnit;
+import org.apache.spark.SparkContext;
 import org.apache.spark.sql.connect.service.ExecuteHolder;
 import org.apache.spark.sql.connect.service.ExecuteKey;
 import org.apache.spark.sql.connect.service.SparkConnectService$;
 import org.sparkproject.connect.grpc.Context;
+import org.sparkproject.connect.grpc.ServerCall;
 import org.sparkproject.connect.protobuf.Message;
 import scala.Option;
+import uwfq.memory.BatchSpool;
 import uwfq.spark.Internals;
 
 /**
@@ -20,6 +23,7 @@ import uwfq.spark.Internals;
 class ConnectCall {
   final String id;
   final Message request;
+  final BatchSpool batches;
 
   /** Null for an analysis. */
   final ExecuteKey key;
@@ -36,7 +40,8 @@ class ConnectCall {
   private int attached;
   private long cutOff;
 
-  ConnectCall(String id, Message request, ExecuteKey key) {
+  ConnectCall(String id, Message request, ExecuteKey key, SparkContext context) {
+    batches = new BatchSpool(id, context);
     this.id = id;
     this.request = request;
     this.key = key;
@@ -63,8 +68,20 @@ class ConnectCall {
   synchronized ExecuteHolder find() {
     if (holder == null && key != null) {
       holder = held(key);
+      if (holder != null) {
+        UnreadResults.install(holder, batches);
+      }
     }
     return holder;
+  }
+
+  /** Whether the next response must wait. Otherwise gRPC would buffer the whole result. */
+  boolean isBehind(ServerCall<?, ?> call) {
+    if (call.isReady() || rpc.isCancelled() || Thread.currentThread().isInterrupted()) {
+      return false;
+    }
+    ExecuteHolder execution = find();
+    return execution != null && !execution.reattachable() && held(key) != null;
   }
 
   static ExecuteHolder held(ExecuteKey key) {

@@ -40,6 +40,7 @@ public class ConnectServer {
     fence(context.addedFiles());
     fence(context.addedJars());
     fence(context.addedArchives());
+    HeldPlans.install();
     // Progress for clients, and the tab in Spark's UI.
     Internals.Connect.LISTENERS.call(SparkConnectService$.MODULE$, context);
   }
@@ -75,6 +76,7 @@ public class ConnectServer {
             new SparkConnectService(false).bindService(),
             new ServerInterceptor[] {new SessionInterceptor(bridge, context)}));
     SparkConnectInterceptorRegistry.chainInterceptors(server);
+    server.addTransportFilter(new Connections());
     server.intercept(new AuthInterceptor(bridge));
     return server.build().start().getPort();
   }

@@ -4,6 +4,7 @@ import java.util.Arrays;
 import java.util.List;
 import java.util.Properties;
 import java.util.UUID;
+import java.util.concurrent.locks.LockSupport;
 import org.apache.spark.SparkContext;
 import org.apache.spark.connect.proto.AnalyzePlanRequest;
 import org.apache.spark.connect.proto.ExecutePlanRequest;
@@ -34,6 +35,8 @@ class SessionInterceptor implements ServerInterceptor {
       Arrays.asList(
           "ExecutePlan", "AnalyzePlan", "Config", "AddArtifacts", "ArtifactStatus", "Interrupt");
 
+  private static final long READY_NANOS = 2000000L;
+
   final ConnectBridge bridge;
   final SparkContext context;
 
@@ -52,6 +55,15 @@ class SessionInterceptor implements ServerInterceptor {
           public void sendHeaders(Metadata sent) {
             listener.answering(true);
             delegate().sendHeaders(sent);
+          }
+
+          /** Spark itself waits for the client only where that could reattach. */
+          @Override
+          public void sendMessage(R message) {
+            while (listener.own != null && listener.own.isBehind(delegate())) {
+              LockSupport.parkNanos(READY_NANOS);
+            }
+            delegate().sendMessage(message);
           }
 
           @Override
@@ -165,11 +177,12 @@ class SessionInterceptor implements ServerInterceptor {
       }
       if (method.equals("ReleaseSession")) {
         bridge.release(principal, session);
-      } else if (!bridge.touch(principal, session) && OPENERS.contains(method)) {
+      } else if (!bridge.touch(principal, session, Connections.of(rpc))
+          && OPENERS.contains(method)) {
         if (!text("client_observed_server_side_session_id").isEmpty()) {
           throw ConnectErrors.lostSession(session);
         }
-        bridge.create(principal, session);
+        bridge.create(principal, session, Connections.of(rpc));
       }
     }
 

@@ -1,15 +1,17 @@
 package uwfq.isolation;
 
+import java.io.Closeable;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.ConcurrentHashMap;
+import org.apache.hadoop.io.IOUtils;
 import org.apache.spark.SparkContext;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.catalyst.plans.logical.LogicalPlan;
 import org.apache.spark.sql.catalyst.rules.Rule;
-import org.apache.spark.sql.execution.CacheManager;
 import org.apache.spark.sql.internal.SharedState;
 import org.apache.spark.sql.streaming.StreamingQuery;
+import org.slf4j.LoggerFactory;
 import uwfq.scheduling.LocalProperties;
 import uwfq.spark.Internals;
 import uwfq.spark.Member;
@@ -25,14 +27,17 @@ import uwfq.spark.Scala;
 public class SessionGroup {
   final SharedState state;
   final Catalogs catalogs = new Catalogs();
+  private final CacheRelay caches;
+  private final List<Closeable> resources = new ArrayList<>();
   private final SparkSession parent;
   private final Rule<LogicalPlan> hints;
   private final List<Integer> cachedRdds = new ArrayList<>();
 
-  SessionGroup(SparkSession root, Rule<LogicalPlan> hints) throws IllegalAccessException {
+  SessionGroup(SparkSession root, Rule<LogicalPlan> hints) throws ReflectiveOperationException {
+    caches = new CacheRelay();
     this.hints = hints;
     state = (SharedState) Member.copy(root.sharedState(), SharedState.class);
-    Internals.SHARED_CACHE.set(state, new CacheManager());
+    Internals.SHARED_CACHE.set(state, caches.manager);
     Internals.SHARED_STREAMS.set(state, new ConcurrentHashMap<Object, Object>());
     // Lazy, and a script's copy of this state must have the same one.
     state.globalTempViewManager();
@@ -69,6 +74,15 @@ public class SessionGroup {
     cachedRdds.add(Integer.valueOf(rdd));
   }
 
+  public void closeWhenCleared(Closeable resource) {
+    resources.add(resource);
+  }
+
+  /** Until it is cleared, its caches are renewed when others write, as on Spark's own server. */
+  public void followOthersWrites(SparkSession session) {
+    caches.follow(session);
+  }
+
   public void stopStreams() throws Exception {
     for (Object query : state.activeStreamingQueries().values()) {
       ((StreamingQuery) query).stop();
@@ -82,9 +96,14 @@ public class SessionGroup {
 
   /** Drops what its holder has left, and closes what its sessions have opened. */
   public void clear() throws Exception {
+    caches.leave();
     stopStreams();
     dropCachesAndViews();
     catalogs.close();
+    IOUtils.cleanupWithLogger(
+        LoggerFactory.getLogger(SessionGroup.class),
+        (Closeable[]) resources.toArray(new Closeable[0]));
+    resources.clear();
     SparkContext context = state.sparkContext();
     for (Integer rdd : cachedRdds) {
       // Not those of cached queries, just dropped: two removals of one block get in a tangle.

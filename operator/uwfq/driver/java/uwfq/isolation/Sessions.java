@@ -52,6 +52,7 @@ public class Sessions {
     for (String queue : new String[] {"shared", "streams", "appStatus"}) {
       listeners.add(new Listeners(context, queue));
     }
+    LocalCheckpoints.install(context);
     try {
       metastore =
           Internals.Hive.CLIENT.isDeclaredBy(catalog) ? new MetastoreSessions(catalog) : null;

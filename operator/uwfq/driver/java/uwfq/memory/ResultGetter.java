@@ -130,6 +130,8 @@ class ResultGetter extends TaskResultGetter {
         if (pointer != null) {
           fetch();
         } else if (isLarge()) {
+          // Its core is free, however long the result waits for room.
+          scheduler.handleTaskGettingResult(tasks, task);
           large.execute(this);
         } else {
           long bytes = pointer == null ? (long) data.remaining() : pointer.size();

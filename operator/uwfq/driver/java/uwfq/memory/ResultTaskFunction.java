@@ -9,6 +9,8 @@ import scala.Function3;
 import scala.collection.Iterator;
 import scala.runtime.AbstractFunction2;
 import scala.runtime.AbstractFunction3;
+import uwfq.scheduling.LocalProperties;
+import uwfq.spark.Actions;
 import uwfq.spark.Internals;
 import uwfq.spark.Member;
 
@@ -42,7 +44,7 @@ class ResultTaskFunction extends AbstractFunction2<Object, Object, Object> {
 
   @Override
   public Object apply(Object task, Object rows) {
-    Object result = function.apply(task, interruptible(task, rows));
+    Object result = function.apply(task, interruptible(task, spooled((TaskContext) task, rows)));
     long bytes = CollectedRows.packedBytes(result);
     if (result instanceof byte[][]) {
       for (byte[] batch : (byte[][]) result) {
@@ -56,6 +58,14 @@ class ResultTaskFunction extends AbstractFunction2<Object, Object, Object> {
       throw Member.rethrow(refusal);
     }
     return result;
+  }
+
+  private Object spooled(TaskContext task, Object rows) {
+    BatchSpool.Writer<Object> spool =
+        BatchSpool.writer(task.getLocalProperty(LocalProperties.CALL), task.partitionId());
+    return spool != null && Actions.answersClient(function)
+        ? ((Iterator<Object>) rows).map(spool)
+        : rows;
   }
 
   static Object interruptible(Object task, Object rows) {

@@ -16,6 +16,9 @@ public final class LocalProperties {
   /** The tag of the attempt that is charged. */
   public static final String ACCOUNT = "uwfq.account";
 
+  /** The id of a call to Spark Connect. A jar makes many on one account. */
+  public static final String CALL = "uwfq.call";
+
   /** What HintRule found in the latest plan, in the form that usage.py reads. */
   public static final String PLAN = "uwfq.plan";
 

@@ -83,6 +83,12 @@ public class SchedulerEvents extends SparkListener {
   }
 
   @Override
+  public void onTaskGettingResult(SparkListenerTaskGettingResult event) {
+    channel.send(
+        "TaskGettingResult", event.taskInfo().taskId(), event.taskInfo().gettingResultTime());
+  }
+
+  @Override
   public void onTaskEnd(SparkListenerTaskEnd event) {
     TaskInfo task = event.taskInfo();
     // A task that was lost with its executor has no metrics.
