@@ -7,6 +7,7 @@ import pytest
 from uwfq.api.sharedspark import SharedSpark
 from uwfq.kube.workload import objects, pods
 from uwfq.kube.workload.state import Obstacle
+from uwfq.kube.workload.trial import trial_pod
 
 
 def driver(name="default", **spec):
@@ -70,6 +71,34 @@ def test_spark_conf_is_text_except_for_declared_variables():
     template = {"spec": {"containers": [{"env": [{"name": "KEY", "value": "x"}]}]}}
     pod = driver(driver={"podTemplate": template}, sparkConf={"a": "p$$w $(HOME) $(KEY)"})
     assert settings(pod)["a"] == "p$$$$w $$(HOME) $(KEY)"
+
+
+@pytest.mark.parametrize(
+    ("given", "requests"),
+    [
+        ({}, ["4Gi", "6Gi"]),
+        ({"requests": {"ephemeral-storage": "1Gi"}}, ["1Gi", "1Gi"]),
+        ({"limits": {"ephemeral-storage": "1Gi"}}, [None, None]),
+    ],
+)
+def test_both_pods_ask_for_disk_unless_the_template_does(given, requests):
+    template = {"podTemplate": {"spec": {"containers": [{"name": "any", "resources": given}]}}}
+    pod = driver(driver=template, executors=template | {"cores": 3})
+    mains = [each["spec"]["containers"][0] for each in (pod, pods.executor_template(pod))]
+    assert [main["resources"]["requests"].get("ephemeral-storage") for main in mains] == requests
+
+
+def test_a_trial_asks_for_the_disk_that_the_old_pod_did_not():
+    spark = SharedSpark.model_validate({"metadata": {"name": "default", "uid": "1"}, "spec": {}})
+
+    def asked(old):
+        pod = trial_pod(spark, "driver-trial", "change", driver(), old)
+        return pod["spec"]["containers"][0]["resources"]["requests"].get("ephemeral-storage")
+
+    old = driver()
+    assert asked(old) is None
+    del old["spec"]["containers"][0]["resources"]["requests"]["ephemeral-storage"]
+    assert asked(old) == str(4 << 30)
 
 
 def test_a_template_adds_to_both_pods_without_displacing_ours():

@@ -23,6 +23,24 @@ assert spark.sparkContext.parallelize([1] * 60, 60).map(lambda n: time.sleep(2) 
 """
 
 
+def endpoint(cluster, service):
+    """The conditions of the one pod behind a Service."""
+    selector = f"--selector=kubernetes.io/service-name={service}"
+    slices = cluster.items(SPARK_NAMESPACE, "endpointslices", selector)
+    return next((one["conditions"] for each in slices for one in each["endpoints"] or []), {})
+
+
+def assert_a_leaving_driver_keeps_its_address(cluster):
+    """Unlike behind a Service with Kubernetes' defaults."""
+    ours = cluster.get(SPARK_NAMESPACE, "service/default-driver")["spec"]
+    usual = {"selector": ours["selector"], "ports": ours["ports"]}
+    cluster.apply(manifest("Service", "usual", SPARK_NAMESPACE, spec=usual))
+    assert not cluster.wait(lambda: endpoint(cluster, "usual"), "an endpoint")["ready"]
+    cluster.kubectl("delete", "-n", SPARK_NAMESPACE, "service/usual")
+    cluster.wait(lambda: endpoint(cluster, "default-driver")["terminating"], "the endpoint")
+    assert endpoint(cluster, "default-driver")["ready"]
+
+
 def test_a_drained_node_goes_once_the_running_job_has_succeeded(uwfq):
     cluster = uwfq.cluster
     uwfq.submit("minute", python=MINUTE, user="serial")
@@ -38,6 +56,7 @@ def test_a_drained_node_goes_once_the_running_job_has_succeeded(uwfq):
             draining = threads.submit(cluster.kubectl, *drain, f"--timeout={PATIENCE}s")
             uwfq.spark_reaches("Draining", "evicted")
             assert uwfq.status("minute")["phase"] == "Running" and not draining.done()
+            assert_a_leaving_driver_keeps_its_address(cluster)
             minute = uwfq.succeeds_once("minute")
             assert "pod/default-driver evicted" in draining.result().stdout
             assert not uwfq.executors() and uwfq.status("queued")["phase"] == "Pending"

@@ -79,7 +79,6 @@ KUBELET = {
     "oomScoreAdj": 0,
     "imageGCHighThresholdPercent": 100,
     "evictionHard": {"memory.available": "1Mi"},
-    "localStorageCapacityIsolation": False,
     "makeIPTablesUtilChains": False,
     "volumePluginDir": "/var/lib/kubelet/volume-plugins",
 }

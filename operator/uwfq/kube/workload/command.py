@@ -105,6 +105,10 @@ def _executor_defaults(executors: ExecutorSpec, pod: Object) -> dict[str, str]:
         # The last executor could never hand its shuffle files on, and so would never go.
         "spark.storage.decommission.shuffleBlocks.enabled": "false",
         "spark.stage.ignoreDecommissionFetchFailure": "true",
+        # That holds only for executors that Spark remembers, by default none once they are gone.
+        "spark.scheduler.maxRetainedRemovedDecommissionExecutors": 1000,
+        # And not where it has already dropped their output, so that no address is to blame.
+        "spark.stage.maxConsecutiveAttempts": 20,
         # Spark overwrites these four in the template with its settings.
         "spark.kubernetes.executor.terminationGracePeriodSeconds": pod["spec"].get(
             "terminationGracePeriodSeconds"

@@ -133,7 +133,9 @@ def service(spark: SharedSpark) -> Object:
         protocol = "tls" if connect.tls_secret_name else "kubernetes.io/h2c"
         gateway = {"port": CONNECT_PORT, "targetPort": CONNECT_PORT, "appProtocol": protocol}
         ports.append({"name": "connect"} | gateway)
-    return owned(spark, "Service") | {"spec": {"selector": labels(spark, "driver"), "ports": ports}}
+    # A draining driver is not ready, and its clients still come for their last results.
+    spec = {"selector": labels(spark, "driver"), "ports": ports, "publishNotReadyAddresses": True}
+    return owned(spark, "Service") | {"spec": spec}
 
 
 def headless_service(spark: SharedSpark) -> Object:

@@ -21,6 +21,9 @@ RESTART = "uwfq.io/restart"
 
 STOP_SECONDS = 30
 _SCRATCH = {"uwfq-tmp": "/tmp", "uwfq-work": "/var/lib/uwfq"}
+_DISK = "ephemeral-storage"
+_DRIVER_DISK_GIB = 4
+_DISK_GIB_PER_CORE = 2
 _OUTPUTS_FOLDER = "/var/lib/uwfq-outputs"
 
 
@@ -44,6 +47,7 @@ def _driver_pod(spark: SharedSpark, image: str, pull_policy: str | None) -> Obje
     if spec.connect:
         pod = apply_template(pod, _gateway(spec.connect), "")
     pod = apply_template(pod, spec.driver.pod_template, "spec.driver.podTemplate")
+    _request_disk(pod, _DRIVER_DISK_GIB)
     pod["spec"]["restartPolicy"] = "Always"
 
     head = objects.owned(spark, "Pod")
@@ -92,6 +96,13 @@ def _pod(spark: SharedSpark, image: str, pull_policy: str | None, cores: int) ->
             "volumes": [{"name": name, "emptyDir": {}} for name in _SCRATCH],
         },
     }
+
+
+def _request_disk(pod: Object, gibibytes: int) -> None:
+    """A node that is short of disk first evicts the pods that use more than they asked for."""
+    resources = pod["spec"]["containers"][0].setdefault("resources", {})
+    if _DISK not in resources.get("limits", {}):
+        resources["requests"] = {_DISK: f"{gibibytes}Gi"} | resources.get("requests", {})
 
 
 def _driver_container(spark: SharedSpark) -> Object:
@@ -160,6 +171,7 @@ def _executor_pod(
     for key in driver["spec"].keys() & {"imagePullSecrets", "serviceAccountName"}:
         pod["spec"][key] = driver["spec"][key]
     pod = apply_template(pod, executors.pod_template, "spec.executors.podTemplate")
+    _request_disk(pod, _DISK_GIB_PER_CORE * executors.cores)
     pod["metadata"]["labels"] |= objects.labels(spark, "executor")
     return pod
 

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 SUBJECT = "uwfq.io/trial-of"
 _ROLES = ("driver-trial", "executor-trial")
-_LEAST = {"cpu": Decimal("0.01"), "memory": Decimal(256 * 1024**2)}
+_LEAST = {"cpu": Decimal("0.01"), "memory": Decimal(256 * 1024**2), "ephemeral-storage": Decimal(0)}
 _CONTAINER_FIELDS = (
     *("name", "image", "imagePullPolicy", "env", "envFrom"),
     *("volumeMounts", "securityContext", "terminationMessagePolicy"),
@@ -124,7 +124,8 @@ def _idle(container: Object) -> Object:
 
 
 def _resources(growth: dict[str, Decimal], container: Object) -> Object:
-    requests = {name: f"{max(least, growth.get(name, least)):f}" for name, least in _LEAST.items()}
+    needs = {name: max(least, growth.get(name, least)) for name, least in _LEAST.items()}
+    requests = {name: f"{need:f}" for name, need in needs.items() if need}
     limits = {"memory": requests["memory"]}
     if "cpu" in container.get("resources", {}).get("limits", {}):
         limits["cpu"] = f"{max(Decimal(requests['cpu']), Decimal(1)):f}"
