@@ -13,9 +13,13 @@ from uwfq.dispatch.local import LocalQueue
 FOLDER = Path(__file__).parent
 
 
-def read_case(name, changes=None):
-    """The jobs of `<name>.yaml`, in a namespace of that name, with some of its text replaced."""
-    text = (FOLDER / f"{name}.yaml").read_text()
+def read_case(name, changes=None, scratch=None, folder=FOLDER):
+    """The jobs of `<name>.yaml`, in a namespace of that name, with some of its text replaced.
+
+    What they would write to /tmp/uwfq-cases goes to `scratch`.
+    """
+    text = (folder / f"{name}.yaml").read_text()
+    text = text.replace("/tmp/uwfq-cases", str(scratch)) if scratch else text
     for old, new in (changes or {}).items():
         assert old in text, f"{name}.yaml has no {old!r}"
         text = text.replace(old, new)

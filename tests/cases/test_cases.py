@@ -6,6 +6,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import pyspark
 import pytest
 
 from tests.cases.harness import FOLDER, assert_succeeded, read_case, run_jobs
@@ -45,6 +46,23 @@ def runaway_fails_alone(jobs):
     assert jobs["may-fail-runaway"].reason == "DeadlineExceeded"
 
 
+def equal_pairs(jobs):
+    assert_succeeded(jobs)
+    for name in (name for name in jobs if name.endswith("-plain")):
+        assert jobs[name.replace("-plain", "-hinted")].result.rows == jobs[name].result.rows
+
+
+def rows_of_collect(jobs):
+    assert_succeeded(jobs)
+    assert [row[0] for row in jobs["first-five"].result.rows] == ["0", "1", "2", "3", "4"]
+    assert [row[0] for row in jobs["sorted"].result.rows] == ["7999", "7999", "7998", "7998"]
+
+
+def loaded_once(jobs):
+    assert_succeeded(jobs)
+    assert jobs["glob-monday"].log_tail == jobs["glob-tuesday"].log_tail == "rows: 2\n"
+
+
 @dataclass(frozen=True)
 class Case:
     check: Callable = assert_succeeded
@@ -64,23 +82,39 @@ CASES = {
     "context-settings": Case(),
     "endless-stream": Case(stream_stays_within_its_share, quick=None, cores=4),
     "hints-change-output": Case(equal_samples),
+    "hints-break-queries": Case(equal_pairs, quick=None, cores=4),
+    "hints-change-values": Case(equal_pairs),
+    "hints-leak-in-a-jar": Case(quick=None),
+    "jar-java-options": Case(quick=None),
+    "jar-jdbc-driver": Case(quick=None),
+    "jar-late-analysis": Case(),
+    "jar-thread-left": Case(quick=None),
+    "kept-limit": Case(rows_of_collect),
     "large-collect": Case(collector_fails_alone, quick=None),
     "long-c-call": Case(quick=UNTIMED | {"+ 45": "+ 5", "sleep(30)": "sleep(3)"}),
+    "pyfiles-namespace": Case(),
+    "pyfiles-order": Case(),
+    "pyfiles-own-version": Case(),
     "sql-forms": Case(variables_filled_in),
     "stopped-tasks-go-on": Case(runaway_fails_alone, quick=None, cores=4),
+    "stream-listener-start": Case(),
+    "stream-restart-glob": Case(loaded_once, quick=None),
     "streaming-context-stop": Case(quick=UNTIMED | {"+ 25": "+ 5", "sleep(5)": "sleep(2)"}),
     "two-writers": Case(no_row_lost, quick={"15000": "5000", "6000": "2000"}),
     "urgent-job-waits": Case(lambda jobs: assert_succeeded(jobs, "urgent"), quick=None),
+    "wheel-as-zip": Case(),
 }
-QUICK = [name for name, case in CASES.items() if case.quick is not None]
+HERE = [name for name in CASES if "jar" not in name or pyspark.__version__ >= "4"]
+QUICK = [name for name in HERE if CASES[name].quick is not None]
 
 
 @pytest.fixture(scope="module")
-def side_by_side(request, spark_driver):
+def side_by_side(request, spark_driver, tmp_path_factory):
     """Runs the quick forms that were selected, all at once."""
     tests = [item for item in request.session.items if "side_by_side" in item.fixturenames]
     names = [test.callspec.params["name"] for test in tests]
-    jobs = [job for name in names for job in read_case(name, CASES[name].quick)]
+    scratch = tmp_path_factory.mktemp("cases")
+    jobs = [job for name in names for job in read_case(name, CASES[name].quick, scratch)]
     return run_jobs(spark_driver, jobs, timeout=240)
 
 
@@ -95,7 +129,8 @@ def test_quick_form(side_by_side, name):
 
 @pytest.mark.soak
 @pytest.mark.timeout(420)
-@pytest.mark.parametrize("name", CASES)
-def test_as_written(name):
+@pytest.mark.parametrize("name", HERE)
+def test_as_written(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     with EmbeddedDriver(f"local[{CASES[name].cores}]", QUICK_JVM) as driver:
-        CASES[name].check(run_jobs(driver, read_case(name), timeout=300)[name])
+        CASES[name].check(run_jobs(driver, read_case(name, scratch=tmp_path), timeout=300)[name])

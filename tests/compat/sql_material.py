@@ -64,13 +64,13 @@ class Case:
 @cache
 def files():
     """The names of the test files, such as `subquery/in-subquery/in-basic.sql`."""
-    answers = (re.fullmatch(r"sql-tests/results/(.+\.sql)\.out", n) for n in _jar().namelist())
+    answers = (re.fullmatch(r"sql-tests/results/(.+\.sql)\.out", n) for n in tests_jar().namelist())
     return sorted(match[1] for match in answers if match and not _NEEDS_SCALA.match(match[1]))
 
 
 def cases(file):
     """Its statements, but for those that name a host or a path, or only set up a session."""
-    source = _jar().read(f"sql-tests/inputs/{file}").decode()
+    source = tests_jar().read(f"sql-tests/inputs/{file}").decode()
     settings = ",".join(re.findall(r"^--SET (.*)", source, re.MULTILINE))
     conf = {key: value.strip() for key, value in re.findall(r"([\w.]+)\s*=([^,]*)", settings)}
     if file.startswith("nonansi/"):
@@ -79,7 +79,7 @@ def cases(file):
         conf["spark.sql.timestampType"] = "TIMESTAMP_NTZ"
     session = []
     for text, schema, output in _ANSWER.findall(
-        _jar().read(f"sql-tests/results/{file}.out").decode()
+        tests_jar().read(f"sql-tests/results/{file}.out").decode()
     ):
         if _REACHES_OUT.search(text):
             continue
@@ -109,7 +109,7 @@ def _needed(session, text):
 
 
 @cache
-def _jar():
+def tests_jar():
     spark = version("pyspark")
     artifact = "spark-sql_2.12" if spark.startswith("3.") else "spark-sql_2.13"
     return zipfile.ZipFile(maven_jar(f"org.apache.spark:{artifact}:{spark}:jar:tests"))

@@ -3,35 +3,20 @@
 import json
 import os
 import re
-import subprocess
-import sys
 from collections import Counter
 
 import pytest
 
 from tests.compat import plain_sql
+from tests.compat.pair import paired
 from tests.compat.sql_material import cases, files
 from tests.driver.client import Client, sql
-from tests.rig.spark import QUICK_OPTIONS
-from uwfq.api.limits import RESULT_ROWS
 from uwfq.api.protocol import Outcome
-from uwfq.driver.embedded import EmbeddedDriver
 
 PARTS = 24
 QUERIES_PER_FILE = 8
 COMMANDS_PER_FILE = 8
 EVERYTHING = bool(os.environ.get("COMPAT_ALL"))
-MASTER = "local[2]"
-CONF = {
-    # These four only save time.
-    "spark.driver.extraJavaOptions": f"{QUICK_OPTIONS} -XX:+UseSerialGC",
-    "spark.ui.enabled": "false",
-    "spark.sql.ui.explainMode": "simple",
-    "spark.sql.shuffle.partitions": "4",
-    "spark.sql.session.timeZone": "America/Los_Angeles",
-    # As in spark-sql. The reference's rows then keep old dates as they are.
-    "spark.sql.datetime.java8API.enabled": "true",
-}
 
 # Differences that are meant, each with its reason. docs/testing.md lists them too.
 KNOWN = {
@@ -96,46 +81,10 @@ def steady(rows):
     return [json.dumps([cell and INCIDENTAL.sub("_", cell) for cell in row]) for row in rows]
 
 
-class Pair:
-    """A driver and plain Spark, which are given the same statements in the same order."""
-
-    def __init__(self, driver, plain):
-        self.client = Client(driver)
-        self._plain = plain
-
-    def run(self, statements, conf):
-        """Our state and plain Spark's answer."""
-        print(
-            json.dumps({"statements": statements, "conf": conf}), file=self._plain.stdin, flush=True
-        )
-        text = "\n;\n".join(statements)
-        state = self.client.run(sql(text, spark_conf=conf, result_rows=RESULT_ROWS))
-        return state, json.loads(self._plain.stdout.readline())
-
-
 @pytest.fixture(scope="module")
 def pair(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("compat-sql")
-    conf = CONF | {
-        "spark.master": MASTER,
-        "spark.sql.artifact.isolation.enabled": "false",
-        "spark.ui.showConsoleProgress": "false",
-        "spark.sql.warehouse.dir": str(folder / "warehouse"),
-    }
-    with (
-        (folder / "plain.log").open("w") as log,
-        subprocess.Popen(
-            [sys.executable, plain_sql.__file__, json.dumps(conf)],
-            cwd=folder,
-            env=os.environ | {"SPARK_LOCAL_IP": "127.0.0.1"},
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            text=True,
-        ) as plain,
-        EmbeddedDriver(MASTER, CONF, warm_up_rounds=0, log_path=folder / "driver.log") as driver,
-    ):
-        yield Pair(driver, plain)
+    with paired(tmp_path_factory.mktemp("compat-sql")) as started:
+        yield started
 
 
 def empty_catalog(pair):
