@@ -12,8 +12,8 @@ from uwfq.driver.jvm import Java, java_message
 class JobConf:
     """Applies attempts' settings, given the application's."""
 
-    def __init__(self, application_conf: Java, plain: dict[str, str] | None = None) -> None:
-        self.application = entries(application_conf) | {k: v for k, v in (plain or {}).items() if v}
+    def __init__(self, application_conf: Java, plain: dict[str, str]) -> None:
+        self.application = entries(application_conf) | {k: v for k, v in plain.items() if v}
 
     def apply(self, session: Java, attempt: Attempt) -> list[str]:
         """Sets them in a session, or fails the job, naming the key.

@@ -86,7 +86,8 @@ class JobFiles:
     def _add_code(self, path: str) -> None:
         for name in self._fetch("files", path):
             if name.endswith(".whl"):
-                install_wheel(self.directory / name, self.directory / (name := f".uwfq-{name}"))
+                wheel, name = name, f".uwfq-{name}"
+                install_wheel(self.directory / wheel, self.directory / name)
             elif not name.lower().endswith(_ARCHIVES):
                 continue
             with self._lock:

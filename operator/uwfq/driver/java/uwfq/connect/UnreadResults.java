@@ -19,13 +19,13 @@ import org.sparkproject.connect.protobuf.ByteString;
 import org.sparkproject.connect.protobuf.CodedInputStream;
 import org.sparkproject.connect.protobuf.UnsafeByteOperations;
 import org.sparkproject.guava.collect.MapMaker;
-import scala.Option;
 import scala.Tuple2;
 import scala.collection.JavaConverters;
 import uwfq.memory.BatchSpool;
 import uwfq.spark.Internals;
 import uwfq.spark.Member;
 import uwfq.spark.Scala;
+import uwfq.spark.Utilities;
 
 /**
  * Takes the place of the responses that Spark keeps for a client, by their numbers. Spark runs a
@@ -54,8 +54,7 @@ class UnreadResults extends AbstractMap<Object, Object> {
   private UnreadResults(ExecuteHolder execution, BatchSpool batches) {
     this.batches = batches;
     principal = execution.sessionHolder().userId();
-    Object environment = execution.session().sparkContext().env();
-    folder = new File((String) ((Option<?>) Internals.ENV_FILES.get(environment)).get());
+    folder = new File(Utilities.temporaryFolder(execution.session().sparkContext()));
   }
 
   static void install(ExecuteHolder execution, BatchSpool batches) {

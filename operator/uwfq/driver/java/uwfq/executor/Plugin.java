@@ -56,10 +56,6 @@ public class Plugin implements SparkPlugin, ExecutorPlugin {
     }
   }
 
-  private static long mebimebibytes(SparkConf conf, String key, String otherwise) {
-    return conf.getSizeAsMb(key, otherwise);
-  }
-
   /** Without this, SparkFiles.get in a task looks only among the application's files. */
   @Override
   public void onTaskStart() {

@@ -13,11 +13,10 @@ import java.util.UUID;
 import java.util.concurrent.ConcurrentHashMap;
 import org.apache.spark.SparkContext;
 import org.apache.spark.SparkException;
-import scala.Option;
 import scala.Tuple2;
 import scala.runtime.AbstractFunction1;
-import uwfq.spark.Internals;
 import uwfq.spark.Member;
+import uwfq.spark.Utilities;
 
 /**
  * Keeps the Arrow batches of one Connect query off the heap, where its tasks run in the driver's
@@ -42,7 +41,7 @@ public class BatchSpool {
 
   public BatchSpool(String call, SparkContext context) {
     this.call = call;
-    folder = new File((String) ((Option<?>) Internals.ENV_FILES.get(context.env())).get());
+    folder = new File(Utilities.temporaryFolder(context));
     limit = context.conf().getSizeAsBytes("spark.driver.maxResultSize", "1g");
     BY_CALL.put(call, this);
   }

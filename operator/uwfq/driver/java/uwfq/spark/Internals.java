@@ -21,7 +21,7 @@ public final class Internals {
   public static final Member ENV_SERIALIZER = spark("SparkEnv", "serializer");
   public static final Member ENV_CLOSURE_SERIALIZER = spark("SparkEnv", "closureSerializer");
   public static final Member ENV_BLOCKS = spark("SparkEnv", "blockManager");
-  public static final Member ENV_FILES = spark("SparkEnv", "driverTmpDir");
+  static final Member ENV_FILES = spark("SparkEnv", "driverTmpDir");
   public static final Member ENV_MEMORY =
       spark("SparkEnv", Version.isAtLeast(4, 0) ? "_memoryManager" : "memoryManager");
 

@@ -26,8 +26,13 @@ public final class Utilities {
     BlockManager blocks = (BlockManager) Internals.ENV_BLOCKS.get(context.env());
     List<String> folders =
         new ArrayList<>(Arrays.asList(blocks.diskBlockManager().localDirsString()));
-    folders.add((String) ((Option<?>) Internals.ENV_FILES.get(context.env())).get());
+    folders.add(temporaryFolder(context));
     return folders;
+  }
+
+  /** The driver's own, which is among the scratch folders. */
+  public static String temporaryFolder(SparkContext context) {
+    return (String) ((Option<?>) Internals.ENV_FILES.get(context.env())).get();
   }
 
   /** Adds the listener to the queue of that name, which is made if need be, and returns that. */
