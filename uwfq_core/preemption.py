@@ -12,7 +12,8 @@ The constants were chosen in the simulator. docs/results.md has what they cost a
 """
 
 import math
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -131,6 +132,27 @@ def fair_shares(loads: Iterable[Load], cores: int) -> dict[str, float]:
     return {user: cores * weight / total for user, weight in weights.items()}
 
 
+def _deferred(
+    loads: Sequence[Load], holders: set[Load], suspects: Container[Load], shares: dict[str, float]
+) -> set[Load]:
+    """Suspects whose user has a full share, behind another user's job that has used little so far.
+
+    Each may have a long first task, and in turn they would take every core held for that job.
+    """
+    running = Counter[str]()
+    for load in loads:
+        running[load.user] += len(load.running)
+    ahead: set[str] = set()
+    deferred = set()
+    for load in loads:
+        if load not in suspects:
+            if load in holders and load.used < load.long_seconds:
+                ahead.add(load.user)
+        elif ahead - {load.user} and running[load.user] >= shares.get(load.user, math.inf):
+            deferred.add(load)
+    return deferred
+
+
 class Preemption:
     """Call `decide` whenever a job or a task starts or ends, and a few times a second."""
 
@@ -160,8 +182,9 @@ class Preemption:
         ]
         shares = fair_shares([*holders, *(load for load in loads if load.tasks)], cores)
         left = {user: whole_cores(share) for user, share in shares.items()}
+        deferred = _deferred(loads, set(holders), suspects, shares)
         wants, held = {}, 0
-        for load in holders:
+        for load in (load for load in holders if load not in deferred):
             used = min(self._shorts[load.job].used, max(2, int(cores * _HELD_PART)))
             hold = min(1 if load in suspects else max(used, load.tasks), left[load.user])
             wants[load] = min(hold, load.tasks)
@@ -181,8 +204,8 @@ class Preemption:
                 victims.give_way(load, has, min(load.tasks, left[load.user]))
         if not kept:
             return Limit()
-        jobs, probing = (frozenset(load.job for load in each) for each in (limited, suspects))
-        return Limit(jobs, max(0, cores - kept), probing)
+        probing = frozenset(load.job for load in suspects if load not in deferred)
+        return Limit(frozenset(load.job for load in limited), max(0, cores - kept), probing)
 
     def _length(self, load: Load) -> float:
         """Until its own tasks have told, they are taken to be as long as its user's last."""

@@ -14,10 +14,11 @@ import psutil
 import pytest
 from pyspark.sql.types import LongType
 
-from tests.connect.gate import Gate
+from tests.connect.gate import Gate, Sessions
 from tests.connect.test_sessions import WITHOUT_STOP
 from tests.driver.test_levelling import lasting_threads
 from tests.driver.test_workers import daemons
+from tests.rig.serve import serving
 from tests.rig.spark import CORES, sleeping_sql
 from tests.rig.waiting import wait_for
 from uwfq.driver.embedded import EmbeddedDriver
@@ -25,6 +26,7 @@ from uwfq.driver.embedded import EmbeddedDriver
 pytestmark = [pytest.mark.soak, pytest.mark.timeout(1200)]
 
 STALL_SECONDS = 5
+KINDS = ["stalled", "killed", "slow", "frozen", "old"] * 2
 READER = """
 import os, sys, time
 from pyspark.sql.connect.session import SparkSession
@@ -64,9 +66,9 @@ def gate(driver):
 
 
 @contextmanager
-def bystander(gate):
+def bystander(spark):
     """Joins, again and again. None may fail or stall."""
-    spark, done, seconds = gate.connect(gate.grant("bystander")), threading.Event(), []
+    done, seconds = threading.Event(), []
 
     def join():
         began = time.monotonic()
@@ -89,32 +91,59 @@ def bystander(gate):
     assert max(seconds) < STALL_SECONDS
 
 
+def start_reader(stack, url, kind, partitions):
+    command = [sys.executable, "-c", READER, url, kind, partitions]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    reader = stack.enter_context(subprocess.Popen(command, **pipes))
+    stack.callback(reader.kill)
+    return reader
+
+
+def await_first_row(reader, kind):
+    assert reader.stdout.readline() == "reading\n"
+    if kind in ("killed", "frozen"):
+        reader.send_signal(signal.SIGKILL if kind == "killed" else signal.SIGSTOP)
+
+
+def read_to_the_end(readers):
+    for kind, reader in zip(KINDS, readers, strict=True):
+        if kind != "killed":
+            reader.send_signal(signal.SIGCONT)
+            reader.communicate("\n", timeout=100)
+            assert reader.returncode == 0, kind
+
+
 @pytest.mark.parametrize("partitions", ["1", "16"])
 def test_ten_slow_stalled_and_killed_readers_of_200_mb_leave_others_alone(gate, partitions):
     token, began = gate.grant("reader"), time.monotonic()
-    kinds = ["stalled", "killed", "slow", "frozen", "old"] * 2
-    with bystander(gate), ExitStack() as stack:
+    with bystander(gate.connect(gate.grant("bystander"))), ExitStack() as stack:
         readers = []
-        for kind in kinds:
-            command = [sys.executable, "-c", READER, gate.url(token), kind, partitions]
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-            readers.append(reader := stack.enter_context(subprocess.Popen(command, **pipes)))
-            stack.callback(reader.kill)
-            assert reader.stdout.readline() == "reading\n"
-            if kind in ("killed", "frozen"):
-                reader.send_signal(signal.SIGKILL if kind == "killed" else signal.SIGSTOP)
+        for kind in KINDS:
+            readers.append(start_reader(stack, gate.url(token), kind, partitions))
+            await_first_row(readers[-1], kind)
         wait_for(lambda: not any(each.running_tasks for each in gate.queries(token)), "the tasks")
         charged = sum(query.slot_seconds for query in gate.queries())
         assert charged <= CORES * (time.monotonic() - began)
-        for kind, reader in zip(kinds, readers, strict=True):
-            if kind != "killed":
-                reader.send_signal(signal.SIGCONT)
-                reader.communicate("\n", timeout=100)
-                assert reader.returncode == 0, kind
+        read_to_the_end(readers)
+
+
+@pytest.mark.parametrize("partitions", ["1", "16"])
+def test_ten_readers_that_start_together_leave_others_alone(tmp_path, partitions):
+    """Their tasks take every core, so this needs the dispatcher's order and preemption."""
+    with (
+        serving(["reader", "bystander"], f"--master=local[{CORES}]", cwd=tmp_path) as (_, urls),
+        closing(Sessions()) as sessions,
+        bystander(sessions.open(urls["bystander"])),
+        ExitStack() as stack,
+    ):
+        readers = [start_reader(stack, urls["reader"], kind, partitions) for kind in KINDS]
+        for kind, reader in zip(KINDS, readers, strict=True):
+            await_first_row(reader, kind)
+        read_to_the_end(readers)
 
 
 def test_a_local_frame_of_61_mib_leaves_others_alone(gate):
-    with bystander(gate):
+    with bystander(gate.connect(gate.grant("bystander"))):
         subprocess.run([sys.executable, "-c", LOCAL_FRAME, gate.url(gate.grant())], check=True)
 
 

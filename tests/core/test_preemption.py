@@ -86,6 +86,25 @@ def test_a_core_stays_spare_for_a_while_after_another_users_query(user, limit):
     assert decide(write(), rules=rules, now=100)[0] == Limit()
 
 
+@pytest.mark.parametrize(
+    ("asker", "used", "ages", "probes"),
+    [
+        ("ann", 0, range(4, 11), False),
+        ("etl", 0, range(4, 11), True),
+        ("ann", 60, range(4, 11), True),
+        ("ann", 0, range(4, 7), True),
+    ],
+    ids=["small query", "own query", "large job", "below its share"],
+)
+def test_a_writers_new_jobs_leave_another_users_small_query_its_core(asker, used, ages, probes):
+    ahead = query(0, 1, asker)
+    ahead.used = used
+    new = [Load(name, "etl", 1, 2.5, 1, []) for name in ("second", "third")]
+    limit, _ = decide(ahead, write(ages), *new)
+    assert limit.suspects == ({"second", "third"} if probes else set())
+    assert limit.cores == (6 if probes else 7)
+
+
 def test_tasks_too_brief_to_be_seen_running_hold_a_core_too():
     rules, unseen = Preemption(), query(waiting=0)
     for now in range(5):
