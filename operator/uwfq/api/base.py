@@ -18,6 +18,9 @@ Namespace = Annotated[str, Field(max_length=63, pattern=DNS_LABEL)]
 UserName = Annotated[str, Field(min_length=1, max_length=253, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Time = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 
+BY_NAME: dict[str, Any] = {"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]}
+"""For the schema of a list whose items have distinct names."""
+
 # A CRD cannot say "any scalar", and one that says "string" refuses `limit: 5`.
 _ANY = WithJsonSchema({"x-kubernetes-preserve-unknown-fields": True, "nullable": True})
 

@@ -40,6 +40,13 @@ class Sharing(StrEnum):
     """Spark's own fair scheduling, with a weighted pool for each user."""
 
 
+class Feature(StrEnum):
+    """What a driver can do that one of an older image would silently pass over."""
+
+    ENV = "Env"
+    LIMITS = "Limits"
+
+
 class Keeping(Record):
     """How much of an attempt's output the driver keeps, and for whom. See `uwfq.api.outputs`."""
 
@@ -70,6 +77,11 @@ class Attempt(Record):
     files: dict[str, str] = Field(default_factory=dict)
     py_files: list[str] = Field(default_factory=list)
     spark_conf: dict[str, str] = Field(default_factory=dict)
+    env: dict[str, str] = Field(default_factory=dict, repr=False)
+    secret_names: list[str] = Field(default_factory=list)
+    """The variables in `env` whose values came from Secrets."""
+    stream: bool = False
+    """It is not meant to end: a job with `restartPolicy: Always`, or a session's stream."""
     result_rows: int = 20
     keep: Keeping | None = None
     scan_partitions: int | None = None
@@ -195,6 +207,8 @@ class AttemptState(Record):
 
     id: str
     query: QueryOrigin | None = None
+    stream: bool = False
+    """As in its `Attempt`."""
     outcome: Outcome | None = None
     reason: str = ""
     """For a failure, a value of `uwfq.api.reasons.Reason`; `Queued` if it never began."""
@@ -258,6 +272,8 @@ class Changes(Record):
     """Why it has no gateway, although it was asked for one."""
     loss: str = ""
     """The likely cause, if it is stopping because Spark is gone."""
+    features: list[str] = Field(default_factory=list, max_length=64)
+    """Values of `Feature`."""
     attempts: list[AttemptState] = Field(default_factory=list)
     outputs: list[str] = Field(default_factory=list)
     """With `since=0`: the ended attempts whose output it keeps, also from earlier boots."""

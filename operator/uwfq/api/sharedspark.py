@@ -4,8 +4,19 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from uwfq.api import limits
-from uwfq.api.base import Condition, Metadata, Model, Name, Record, SparkConf, UserName, cel
+from uwfq.api.base import (
+    BY_NAME,
+    Condition,
+    Metadata,
+    Model,
+    Name,
+    Record,
+    SparkConf,
+    UserName,
+    cel,
+)
+from uwfq.api.governance import DefaultUser, Group, Limits
+from uwfq.api.limits import QUEUED_JOBS_PER_USER
 from uwfq.api.selector import LabelSelector
 from uwfq_core import Policy
 
@@ -95,8 +106,10 @@ class UserSettings(Model):
     """The user's share relative to others: weight 2 gets twice the cores of weight 1."""
     max_running_jobs: int | None = Field(default=None, ge=1, le=10_000)
     """The most jobs of this user that run at once."""
-    max_queued_jobs: int = Field(default=limits.QUEUED_JOBS_PER_USER, ge=1, le=1_000_000)
+    max_queued_jobs: int = Field(default=QUEUED_JOBS_PER_USER, ge=1, le=1_000_000)
     """The most jobs of this user that wait in the queue. One more fails with QueueFull."""
+    limits: Limits | None = None
+    """These beat the group's and `scheduling.limits`, key by key."""
 
 
 class Scheduling(Model):
@@ -116,10 +129,14 @@ class Scheduling(Model):
     """Spark Connect sessions that one user may have open."""
     max_queries_per_user: int = Field(default=64, ge=1, le=10_000)
     """Spark Connect queries that one user may have under way."""
+    default_user: DefaultUser = DefaultUser.NAMESPACE
+    """Who pays for work that names no user: its Namespace, or its Creator."""
+    limits: Limits | None = None
+    """For every user. A group's or a user's own `limits` beat these, key by key."""
+    groups: list[Group] = Field(default_factory=list, max_length=1000, json_schema_extra=BY_NAME)
+    """Cores are shared among groups, then among each one's users. Others are groups of one."""
     users: list[UserSettings] = Field(
-        default_factory=list,
-        max_length=5000,
-        json_schema_extra={"x-kubernetes-list-type": "map", "x-kubernetes-list-map-keys": ["name"]},
+        default_factory=list, max_length=5000, json_schema_extra=BY_NAME
     )
     """Users whose weight or limits differ from the defaults."""
 

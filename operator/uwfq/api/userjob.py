@@ -54,6 +54,13 @@ class Jar(Model):
     """Default: Main-Class in the jar's manifest."""
 
 
+class RestartPolicy(StrEnum):
+    """What follows the end of an attempt."""
+
+    NEVER = "Never"
+    ALWAYS = "Always"
+
+
 class UserJobSpec(Model):
     """What to run, and on whose share.
 
@@ -90,6 +97,8 @@ class UserJobSpec(Model):
     """Whose share pays for the job. Default: `namespace:<namespace>`."""
     shared_spark: SharedSparkRef | None = None
     """Where the job runs. Default: the installation's default SharedSpark."""
+    priority: int = Field(default=0, ge=-(10**9), le=10**9)
+    """Higher goes first, among this user's own jobs only. Under UWFQ and UWFQSlack."""
     estimated_slot_seconds: float | None = Field(default=None, gt=0, le=1e9)
     """The job's size in core-seconds. Default: learned from the user's earlier runs."""
     advisory_task_seconds: float | None = Field(default=None, ge=0, le=86400)
@@ -105,6 +114,8 @@ class UserJobSpec(Model):
     """Keep all its rows on the driver, for `kubectl uwfq result --all`. Holds from the next run."""
     backoff_limit: int = Field(default=0, ge=0, le=100)
     """How often to try again after a failure. Raise it only for jobs that are safe to repeat."""
+    restart_policy: RestartPolicy = RestartPolicy.NEVER
+    """Always makes the job a stream: however it ends, it starts again after a back-off."""
     active_deadline_seconds: int | None = Field(default=None, ge=1, le=YEAR)
     """Fail the run this long after it was submitted or resumed. Waiting time counts."""
     ttl_seconds_after_finished: int | None = Field(default=None, ge=0, le=10 * YEAR)

@@ -9,7 +9,7 @@ longer than a pause between stages.
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.run import Run
@@ -52,7 +52,9 @@ def _is_hungry(run: Run) -> bool:
     return run.state.pending_tasks > 0 and not tiny
 
 
-def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, float]]:
+def admit(
+    queue: Queue, ranked: list[Run], now: float, may_start: Callable[[Entry], bool] = lambda _: True
+) -> Iterator[tuple[Entry, float]]:
     """The jobs to start and the tasks expected of each, given the running ones in order."""
     scheduler, limit = queue.scheduler, queue.scheduling.max_running_jobs
     cores = max(queue.cores, 1)  # with no executors, waiting tasks are what wakes them
@@ -63,7 +65,7 @@ def admit(queue: Queue, ranked: list[Run], now: float) -> Iterator[tuple[Entry, 
     last_hungry = max((n for n, run in enumerate(ranked) if _is_hungry(run)), default=-1)
     for uid in scheduler.order(skip=refused.__contains__):
         entry = queue.entries[uid]
-        if entry.running:
+        if entry.running or not may_start(entry):
             continue
         key, user = scheduler.key(uid), entry.user
         while passed < len(ranked) and scheduler.key(ranked[passed].entry.work.uid) < key:

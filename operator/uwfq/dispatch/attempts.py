@@ -7,7 +7,7 @@ from typing import Protocol, cast
 from uwfq.api.base import format_duration, format_time, parse_time
 from uwfq.api.protocol import Attempt, Outcome, WriteWait
 from uwfq.api.reasons import Reason
-from uwfq.api.userjob import Progress, WaitingToWrite
+from uwfq.api.userjob import Progress, RestartPolicy, WaitingToWrite
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
@@ -85,6 +85,7 @@ class JobSponsor:
             files=spec.files,
             py_files=spec.py_files,
             spark_conf=spec.spark_conf,
+            stream=spec.restart_policy is RestartPolicy.ALWAYS,
             result_rows=spec.result_rows,
             keep=self._dispatcher.outputs.keeping(status.output, result=spec.keep_result),
             preemptible=spec.preemptible,

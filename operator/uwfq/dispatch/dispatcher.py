@@ -62,6 +62,8 @@ class Dispatcher:
         self.runs: dict[str, Run] = {}
         """By the work's uid."""
         self.spark_version: str | None = None
+        self.features: list[str] = []
+        """What the driver said that it can do."""
         self.planned_cores = 1
         """The core count for partition hints while there are no executors."""
         self.hold: str | None = None
@@ -190,6 +192,7 @@ class Dispatcher:
         now = self._owner.clock()
         self.spark_version, self.answering = changes.spark_version, True
         self.connect_port, self.connect_problem = changes.connect_port, changes.connect_problem
+        self.features = changes.features
         self.queue.set_cores(changes.cores, now)
         if changes.boot_id != self.outbox.boot_id:
             logger.info("%s: connected to driver %s", self.name, changes.boot_id)

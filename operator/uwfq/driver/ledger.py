@@ -5,7 +5,7 @@ import uuid
 from collections import OrderedDict, deque
 from collections.abc import Callable
 
-from uwfq.api.protocol import AttemptState, Changes
+from uwfq.api.protocol import AttemptState, Changes, Feature
 
 REMEMBERED_IDS = 50_000
 """How many forgotten attempts are still known not to be started again."""
@@ -100,6 +100,7 @@ class Ledger:
                 version=self.version,
                 cores=self.cores,
                 spark_version=self._spark_version,
+                features=list(Feature),
                 stopping=self.stopping,
                 loss=self.loss,
                 connect_port=self.connect_port,

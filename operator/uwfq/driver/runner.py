@@ -111,7 +111,9 @@ class Runner:
         """Runs a session's call on this thread. The ledger hears of it only if it has tasks."""
 
         def enter() -> None:
-            state = AttemptState(id=attempt.id, started=started, query=origin())
+            state = AttemptState(
+                id=attempt.id, started=started, query=origin(), stream=attempt.stream
+            )
             # Not one that was given up as overdue, which would never get an outcome.
             if attempt.id in self._runs:
                 self.ledger.add(state)
@@ -143,7 +145,9 @@ class Runner:
             self._report(run, run.stopped_as or lost)
 
     def _admit(self, attempt: Attempt) -> Run | None:
-        if not self.ledger.add(AttemptState(id=attempt.id, started=time.time())):
+        if not self.ledger.add(
+            AttemptState(id=attempt.id, started=time.time(), stream=attempt.stream)
+        ):
             return None
         try:
             if self.ledger.stopping:

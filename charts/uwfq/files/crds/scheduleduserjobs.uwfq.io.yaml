@@ -198,6 +198,13 @@ spec:
                             type: string
                             description: 'Its namespace. Default: the job''s own.'
                         type: object
+                      priority:
+                        default: 0
+                        description: Higher goes first, among this user's own jobs only. Under UWFQ and
+                          UWFQSlack.
+                        maximum: 1000000000
+                        minimum: -1000000000
+                        type: integer
                       estimatedSlotSeconds:
                         exclusiveMinimum: true
                         maximum: 1000000000.0
@@ -243,6 +250,14 @@ spec:
                         maximum: 100
                         minimum: 0
                         type: integer
+                      restartPolicy:
+                        description: 'Always makes the job a stream: however it ends, it starts again
+                          after a back-off.'
+                        enum:
+                        - Never
+                        - Always
+                        type: string
+                        default: Never
                       activeDeadlineSeconds:
                         maximum: 31622400
                         minimum: 1

@@ -263,6 +263,160 @@ spec:
                     maximum: 10000
                     minimum: 1
                     type: integer
+                  defaultUser:
+                    description: 'Who pays for work that names no user: its Namespace, or its Creator.'
+                    enum:
+                    - Namespace
+                    - Creator
+                    type: string
+                    default: Namespace
+                  limits:
+                    description: For every user. A group's or a user's own `limits` beat these, key by
+                      key.
+                    properties:
+                      maxRunSeconds:
+                        exclusiveMinimum: true
+                        maximum: 1000000000.0
+                        type: number
+                        description: Stop an attempt or query that has run this long. Streams are exempt.
+                        minimum: 0
+                      maxSlotSeconds:
+                        exclusiveMinimum: true
+                        maximum: 1000000000000000.0
+                        type: number
+                        description: Stop an attempt or query that has used this many core-seconds. Streams
+                          are exempt.
+                        minimum: 0
+                      maxCores:
+                        maximum: 1000000
+                        minimum: 1
+                        type: integer
+                        description: The most cores at once, for all of a user's work, or all of a group's.
+                      budget:
+                        description: Core time for each period, for all of a user's work, or all of a
+                          group's.
+                        properties:
+                          slotSeconds:
+                            description: How many core-seconds.
+                            maximum: 1000000000000000.0
+                            minimum: 0
+                            type: number
+                          period:
+                            description: Day, Week or Month. It resets at midnight UTC; a week begins
+                              on Monday.
+                            enum: &id001
+                            - Day
+                            - Week
+                            - Month
+                            type: string
+                            default: Month
+                          action:
+                            description: 'Once it is spent. Yield: only cores that nobody else wants.
+                              Refuse: no new work.'
+                            enum: &id002
+                            - Yield
+                            - Refuse
+                            type: string
+                            default: Yield
+                        required: &id003
+                        - slotSeconds
+                        type: object
+                    type: object
+                  groups:
+                    description: Cores are shared among groups, then among each one's users. Others are
+                      groups of one.
+                    items:
+                      description: A team. It gets its share of the cores however many of its members
+                        are at work.
+                      properties:
+                        name:
+                          description: Its name in status and metrics.
+                          maxLength: 253
+                          minLength: 1
+                          pattern: ^[^\x00-\x1f\x7f]+$
+                          type: string
+                        weight:
+                          default: 1
+                          description: Its share relative to other groups, and to users in no group.
+                          exclusiveMinimum: true
+                          maximum: 1000
+                          type: number
+                          minimum: 0
+                        users:
+                          description: Its members, wherever they work. A user whom two groups name is
+                            in the first.
+                          items:
+                            maxLength: 253
+                            minLength: 1
+                            pattern: ^[^\x00-\x1f\x7f]+$
+                            type: string
+                          maxItems: 5000
+                          type: array
+                        namespaces:
+                          description: Work from these namespaces is the group's too, unless a group names
+                            its user.
+                          items:
+                            maxLength: 63
+                            pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                            type: string
+                          maxItems: 1000
+                          type: array
+                        limits:
+                          description: These beat `scheduling.limits`. Here maxCores and budget are for
+                            the group together.
+                          properties:
+                            maxRunSeconds:
+                              exclusiveMinimum: true
+                              maximum: 1000000000.0
+                              type: number
+                              description: Stop an attempt or query that has run this long. Streams are
+                                exempt.
+                              minimum: 0
+                            maxSlotSeconds:
+                              exclusiveMinimum: true
+                              maximum: 1000000000000000.0
+                              type: number
+                              description: Stop an attempt or query that has used this many core-seconds.
+                                Streams are exempt.
+                              minimum: 0
+                            maxCores:
+                              maximum: 1000000
+                              minimum: 1
+                              type: integer
+                              description: The most cores at once, for all of a user's work, or all of
+                                a group's.
+                            budget:
+                              description: Core time for each period, for all of a user's work, or all
+                                of a group's.
+                              properties:
+                                slotSeconds:
+                                  description: How many core-seconds.
+                                  maximum: 1000000000000000.0
+                                  minimum: 0
+                                  type: number
+                                period:
+                                  description: Day, Week or Month. It resets at midnight UTC; a week begins
+                                    on Monday.
+                                  enum: *id001
+                                  type: string
+                                  default: Month
+                                action:
+                                  description: 'Once it is spent. Yield: only cores that nobody else wants.
+                                    Refuse: no new work.'
+                                  enum: *id002
+                                  type: string
+                                  default: Yield
+                              required: *id003
+                              type: object
+                          type: object
+                      required:
+                      - name
+                      type: object
+                    maxItems: 1000
+                    type: array
+                    x-kubernetes-list-map-keys:
+                    - name
+                    x-kubernetes-list-type: map
                   users:
                     description: Users whose weight or limits differ from the defaults.
                     items:
@@ -294,6 +448,53 @@ spec:
                           maximum: 1000000
                           minimum: 1
                           type: integer
+                        limits:
+                          description: These beat the group's and `scheduling.limits`, key by key.
+                          properties:
+                            maxRunSeconds:
+                              exclusiveMinimum: true
+                              maximum: 1000000000.0
+                              type: number
+                              description: Stop an attempt or query that has run this long. Streams are
+                                exempt.
+                              minimum: 0
+                            maxSlotSeconds:
+                              exclusiveMinimum: true
+                              maximum: 1000000000000000.0
+                              type: number
+                              description: Stop an attempt or query that has used this many core-seconds.
+                                Streams are exempt.
+                              minimum: 0
+                            maxCores:
+                              maximum: 1000000
+                              minimum: 1
+                              type: integer
+                              description: The most cores at once, for all of a user's work, or all of
+                                a group's.
+                            budget:
+                              description: Core time for each period, for all of a user's work, or all
+                                of a group's.
+                              properties:
+                                slotSeconds:
+                                  description: How many core-seconds.
+                                  maximum: 1000000000000000.0
+                                  minimum: 0
+                                  type: number
+                                period:
+                                  description: Day, Week or Month. It resets at midnight UTC; a week begins
+                                    on Monday.
+                                  enum: *id001
+                                  type: string
+                                  default: Month
+                                action:
+                                  description: 'Once it is spent. Yield: only cores that nobody else wants.
+                                    Refuse: no new work.'
+                                  enum: *id002
+                                  type: string
+                                  default: Yield
+                              required: *id003
+                              type: object
+                          type: object
                       required:
                       - name
                       type: object
