@@ -28,19 +28,19 @@ class _FixedPlaces(Scheduler):
         if job.user not in self._queues:
             self._queues[job.user] = SortedKeyList(key=attrgetter("place"))
         self._queues[job.user].add(job)
-        self._rehead(job.user)
+        self._heads.update(job.user)
 
     def _leave(self, job: Job) -> None:
         self._queues[job.user].remove(job)
         if not self._queues[job.user]:
             del self._queues[job.user]
-        self._rehead(job.user)
+        self._heads.update(job.user)
 
     def _queue(self, user: str) -> Iterator[Job]:
         return iter(self._queues.get(user, ()))
 
     def _rank(self, job: Job) -> Rank:
-        return job.place
+        return (job.user in self._yielding, *job.place)
 
 
 class ArrivalScheduler(_FixedPlaces):
@@ -73,7 +73,7 @@ class CFQScheduler(_FixedPlaces):
 
     def _save(self) -> dict[str, Any]:
         head = itertools.islice(self.order(), _SAVED_DEADLINES)
-        return {"deadlines": {digest(job): self.key(job)[0] / TICKS for job in head}}
+        return {"deadlines": {digest(job): self.key(job)[-2] / TICKS for job in head}}
 
     def _load(self, snapshot: Mapping[str, Any], jobs: list[Job]) -> None:
         saved = mapping(snapshot.get("deadlines"))

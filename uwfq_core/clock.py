@@ -1,6 +1,6 @@
 """Global virtual time: the paper's Algorithm 2, with weights."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from sortedcontainers import SortedList
 
@@ -39,8 +39,11 @@ class VirtualClock:
             self._by_end.add(entry)
             self.weight += weight
 
-    def serve(self, work: int) -> list[str]:
-        """Hands out `work` ticks of slot time, and returns the flows that ended."""
+    def serve(self, work: int, on_end: Callable[[str], None] | None = None) -> list[str]:
+        """Hands out `work` ticks of slot time, and returns the flows that ended.
+
+        `on_end` hears of each at the time of its end, and may place others.
+        """
         ended = []
         work *= UNIT_WEIGHT
         while self.weight:
@@ -53,6 +56,8 @@ class VirtualClock:
             self.time = end
             self._drop(entry)
             ended.append(flow)
+            if on_end:
+                on_end(flow)
         return ended
 
     def _drop(self, entry: tuple[int, str, int]) -> None:

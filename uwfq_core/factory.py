@@ -1,13 +1,13 @@
 """Which scheduler serves which policy."""
 
 from uwfq_core.baselines import ArrivalScheduler, CFQScheduler
-from uwfq_core.corrections.scheduler import UWFQScheduler
+from uwfq_core.groups import GroupScheduler
 from uwfq_core.policy import Policy
 from uwfq_core.scheduler import Scheduler
 from uwfq_core.slack import SlackScheduler
 
 _SCHEDULERS: dict[Policy, type[Scheduler]] = {
-    Policy.UWFQ: UWFQScheduler,
+    Policy.UWFQ: GroupScheduler,
     Policy.UWFQ_SLACK: SlackScheduler,
     Policy.CFQ: CFQScheduler,
     Policy.UJF: ArrivalScheduler,

@@ -41,6 +41,7 @@ class Job:
     """Where it sorts among its user's jobs. Under UWFQ, the paper's D_user and a tie-breaker."""
     due: int | None = None
     """Under UWFQ, its deadline as a position in its user's account, once that is fixed."""
+    priority: int = 0
 
     @property
     def remaining(self) -> int:

@@ -143,28 +143,39 @@ class DeadlineScheduler(Scheduler, Generic[AnyAccount]):
 
     def _enter(self, job: Job) -> None:
         self._account(job.user).enter(job, self._clock.time)
+        self._placed(job)
         self._changed(job.user)
 
     def _leave(self, job: Job) -> None:
         self._accounts[job.user].leave(job, self._clock.time)
         self._changed(job.user)
 
-    def _reweigh(self, user: str, weight: int) -> None:
+    def _placed(self, job: Job) -> None:
+        """The job has a new place or size in its account."""
+
+    def _reconsider(self, user: str) -> None:
         if user in self._accounts:
-            self._accounts[user].reweigh(weight, self._clock.time)
+            self._accounts[user].reweigh(self._weights.get(user, UNIT_WEIGHT), self._clock.time)
             self._changed(user)
 
     def _changed(self, user: str) -> None:
         account = self._accounts[user]
-        self._clock.place(user, account.end, account.weight)
-        self._rehead(user)
-        if not account.queue and user not in self._clock:
-            del self._accounts[user]
+        end = self._clock.time if user in self._yielding else account.end
+        self._clock.place(user, end, account.weight)
+        self._heads.update(user)
+        if user not in self._clock:
+            self._ended(user)
 
     def _serve(self, work: int) -> None:
-        for user in self._clock.serve(work):
-            if not self._accounts[user].queue:
-                del self._accounts[user]
+        self._clock.serve(work, self._ended)
+
+    def _ended(self, user: str) -> None:
+        """The user is out of the fluid schedule."""
+        if not self._accounts[user].queue:
+            self._close(user)
+
+    def _close(self, user: str) -> None:
+        del self._accounts[user]
 
     def _end(self, job: Job) -> int:
         return self._accounts[job.user].end

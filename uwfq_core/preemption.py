@@ -12,7 +12,7 @@ The constants were chosen in the simulator. docs/results.md has what they cost a
 """
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -44,6 +44,7 @@ _MUCH_LONGER = 8
 """A job of long tasks may itself take cores from tasks that are this many times as long."""
 _MOST_LOST = 0.15
 """The part of a job's known work that it may lose."""
+_ROUNDING = 1e-9
 
 
 def long_task_seconds(advisory_task_seconds: float) -> float:
@@ -77,6 +78,13 @@ class Load:
     """Slot seconds: of its ended and running tasks, and of its killed ones."""
     killable: bool = True
     """False once its tasks are known not to be."""
+    group: str | None = None
+    group_weight: float = 1
+
+    @property
+    def party(self) -> tuple[bool, str]:
+        """Whoever shares the cluster with others: its group, or else its user."""
+        return (False, self.user) if self.group is None else (True, self.group)
 
     @property
     def tasks(self) -> int:
@@ -127,28 +135,47 @@ def whole_cores(share: float) -> int:
 
 
 def fair_shares(loads: Iterable[Load], cores: int) -> dict[str, float]:
-    weights = {load.user: load.weight for load in loads}
-    total = sum(weights.values())
-    return {user: cores * weight / total for user, weight in weights.items()}
+    """By user. Groups, and users in none, share the cores; a group's users share its part."""
+    users = {load.user: load for load in loads}.values()
+    parties = {
+        load.party: load.weight if load.group is None else load.group_weight for load in users
+    }
+    members: dict[tuple[bool, str], float] = defaultdict(float)
+    for load in users:
+        members[load.party] += load.weight
+    total = sum(parties.values())
+    return {
+        load.user: cores * parties[load.party] / total * (load.weight / members[load.party])
+        for load in users
+    }
 
 
 def _deferred(
     loads: Sequence[Load], holders: set[Load], suspects: Container[Load], shares: dict[str, float]
 ) -> set[Load]:
-    """Suspects whose user has a full share, behind another user's job that has used little so far.
+    """Suspects whose user or group has a full share, behind another's job that has used little.
 
     Each may have a long first task, and in turn they would take every core held for that job.
     """
-    running = Counter[str]()
-    for load in loads:
-        running[load.user] += len(load.running)
-    ahead: set[str] = set()
+    spare: dict[Hashable, float] = defaultdict(float)  # by user, and by party
+    for user, party in {load.user: load.party for load in loads if load.user in shares}.items():
+        spare[user] += shares[user]
+        spare[party] += shares[user]
+    for load in (load for load in loads if load.user in shares):
+        spare[load.user] -= len(load.running)
+        spare[load.party] -= len(load.running)
+    users: set[Hashable] = set()
+    parties: set[Hashable] = set()
     deferred = set()
     for load in loads:
         if load not in suspects:
             if load in holders and load.used < load.long_seconds:
-                ahead.add(load.user)
-        elif ahead - {load.user} and running[load.user] >= shares.get(load.user, math.inf):
+                users.add(load.user)
+                parties.add(load.party)
+        elif load.user in shares and (
+            (users - {load.user} and spare[load.user] <= _ROUNDING)
+            or (parties - {load.party} and spare[load.party] <= _ROUNDING)
+        ):
             deferred.add(load)
     return deferred
 

@@ -1,17 +1,15 @@
 """What every policy shares: the calls, the accounting of use, and the lazy order."""
 
-import heapq
-import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
-
-from sortedcontainers import SortedList
 
 from uwfq_core.clock import VirtualClock
 from uwfq_core.estimation.batch import Batch
 from uwfq_core.estimation.estimator import EstimateSource
 from uwfq_core.estimation.live import is_like_papers, live_size, size_after_overrun
+from uwfq_core.heads import Heads
+from uwfq_core.heads import Skip as Skip
 from uwfq_core.job import Job, Rank
 from uwfq_core.policy import Policy
 from uwfq_core.saved import number
@@ -20,15 +18,13 @@ from uwfq_core.units import LEAST_WORK, TICKS, UNIT_WEIGHT, ticks, weight_units
 
 _DECLARED = EstimateSource.DECLARED
 
-Skip = Callable[[str], bool]
-
 
 class Scheduler(ABC):
     """Orders unfinished jobs. Build one with `make_scheduler`.
 
     `now` is in seconds on any clock; one that lies in the past counts as the latest seen.
     `observe` and `finish` ignore a job that is not there; `key`, `deadline`, `size`,
-    `revise` and `set_input` raise KeyError.
+    `revise`, `set_priority` and `set_input` raise KeyError.
 
     Virtual time is driven by the work that the cluster does. The paper takes that to be
     cores x elapsed time, and so does a scheduler that is not `metered`. A `metered` one counts
@@ -54,8 +50,8 @@ class Scheduler(ABC):
         self._batches: dict[str, Batch] = {}
         self._weights: dict[str, int] = {}
         self._overruns: dict[str, int] = {}
-        self._head_of: dict[str, tuple[Rank, Job]] = {}
-        self._heads: SortedList[tuple[Rank, Job]] = SortedList()
+        self._yielding: set[str] = set()
+        self._heads = Heads(self._queue, self._rank)
 
     def __len__(self) -> int:
         return len(self._jobs)
@@ -90,13 +86,34 @@ class Scheduler(ABC):
             self._weights[user] = units
             if units == UNIT_WEIGHT:
                 del self._weights[user]
-            self._reweigh(user, units)
+            self._reconsider(user)
 
-    def set_demand(self, user: str, tasks: float, now: float) -> None:
+    def set_groups(
+        self, weights: Mapping[str, float], group_of: Callable[[str], str | None], now: float
+    ) -> None:
+        """Under UWFQ, shares the cores among groups first. Call it again when membership changes.
+
+        A user whose group is None is a group of one. A group that `weights` lacks has weight 1.
+        """
+        self.advance(now)
+
+    def set_yielding(self, user: str, yielding: bool, now: float) -> None:
+        """A user who yields goes behind all who do not, and gets neither debt nor credit by it."""
+        self.advance(now)
+        if yielding != (user in self._yielding):
+            self._yielding ^= {user}
+            self._reconsider(user)
+
+    def set_priority(self, job: str, priority: int, now: float) -> None:
+        """Under UWFQ, a higher one goes first among its own user's jobs. The default is 0."""
+        self.advance(now)
+
+    def set_demand(self, user: str, tasks: float, now: float, *, capped: bool = False) -> None:
         """Says how many cores all the user's jobs could use now; infinity if that is not known.
 
         Call it again as use is reported, for as long as the user has a job running. UWFQ serves
-        first, and saves nothing up for, a user who wants no more than their share.
+        first, and saves nothing up for, a user who wants no more than their share. With
+        `capped`, a limit keeps the user to so many cores, however wide their jobs are.
         """
         self.advance(now)
 
@@ -177,26 +194,11 @@ class Scheduler(ABC):
         `skip(user)` is asked before each job. Once true, the rest of that user's jobs are left
         out. The scheduler must not be changed during the iteration.
         """
-        heads = iter(self._heads)
-        head = next(heads, None)
-        opened: list[tuple[Rank, Job, Iterator[Job]]] = []
-        while head is not None or opened:
-            rest: Iterator[Job] | None = None
-            if head is not None and (not opened or head[0] < opened[0][0]):
-                job, head = head[1], next(heads, None)
-            else:
-                _, job, rest = heapq.heappop(opened)
-            if skip is not None and skip(job.user):
-                continue
-            yield job.id
-            if rest is None:
-                rest = itertools.islice(self._queue(job.user), 1, None)
-            if (following := next(rest, None)) is not None:
-                heapq.heappush(opened, (self._rank(following), following, rest))
+        return (job.id for job in self._heads.merged(skip))
 
     def jobs_of(self, user: str) -> Iterator[str]:
         """One user's unfinished jobs, by deadline. The scheduler must not be changed meanwhile."""
-        return (job.id for job in (self._queue(user) if user in self._head_of else ()))
+        return (job.id for job in (self._queue(user) if user in self._heads else ()))
 
     def key(self, job: str) -> Rank:
         """Sorts jobs as `order` does. Keys are comparable until the scheduler is next changed."""
@@ -267,7 +269,7 @@ class Scheduler(ABC):
 
     def _teach(self, job: Job, size: int) -> None:
         """Lets the user's waiting jobs learn from this one's size."""
-        if job.user not in self._head_of:
+        if job.user not in self._heads:
             self._batches.pop(job.user, None)
         elif job.guessed and Correction.BATCHES in self.corrections:
             batch = self._batches.setdefault(job.user, Batch())
@@ -301,19 +303,6 @@ class Scheduler(ABC):
         self._add_overrun(job.user, -job.overrun)
         self._leave(job)
 
-    def _rehead(self, user: str) -> None:
-        """To be called whenever a user's first job, or its rank, may have changed."""
-        first = next(self._queue(user), None)
-        new = None if first is None else (self._rank(first), first)
-        old = self._head_of.get(user)
-        if new == old:
-            return
-        if old is not None:
-            self._heads.remove(self._head_of.pop(user))
-        if new is not None:
-            self._head_of[user] = new
-            self._heads.add(new)
-
     def _serve(self, work: int) -> None:
         self._clock.serve(work)
 
@@ -323,8 +312,10 @@ class Scheduler(ABC):
         job.size = size
         self._enter(job)
 
-    def _reweigh(self, user: str, weight: int) -> None:  # noqa: B027 (most policies have no weights)
-        """Applies a new weight to a user's queued jobs."""
+    def _reconsider(self, user: str) -> None:
+        """Applies a change of a user's standing, such as their weight, to their queued jobs."""
+        if user in self._heads:
+            self._heads.update(user)
 
     def _end(self, job: Job) -> int:
         """The virtual time from which the job's grace is counted."""

@@ -33,6 +33,7 @@ class _Job:
     response: float | None = None
     fair_response: float | None = None
     counts: bool = True
+    group: str | None = None
 
 
 class ShadowUJF:
@@ -63,13 +64,20 @@ class ShadowUJF:
         self._advance(now)
         self._fluid.set_weight(user, weight)
 
-    def submit(self, job: str, user: str, slot_seconds: float, now: float) -> None:
+    def set_group_weight(self, group: str, weight: float, now: float) -> None:
+        self._advance(now)
+        self._fluid.set_group_weight(group, weight)
+
+    def submit(
+        self, job: str, user: str, slot_seconds: float, now: float, group: str | None = None
+    ) -> None:
         """A job is queued, with its estimate. One that is already there is left as it is."""
         self._advance(now)
         if job not in self._unfinished:
             record = _Job(job, user, next(self._serials), self._fluid.now, max(0.0, slot_seconds))
             self._unfinished[job] = self._shadowed[record.serial] = record
-            self._fluid.add(record.serial, user, record.size)
+            record.group = group
+            self._fluid.add(record.serial, user, record.size, group)
 
     def finish(self, job: str, slot_seconds: float, now: float) -> None:
         """A job really ended, having used `slot_seconds`. An unknown job is ignored."""
@@ -81,12 +89,12 @@ class ShadowUJF:
         if elapsed is None:
             served -= self._fluid.remove(record.serial)
             if slot_seconds > served:
-                self._fluid.add(record.serial, record.user, slot_seconds - served)
+                self._fluid.add(record.serial, record.user, slot_seconds - served, record.group)
                 return
             del self._shadowed[record.serial]
             elapsed = record.response
-        elif slot_seconds > served:
-            self._fluid.add(record.serial, record.user, slot_seconds - served)  # load on others
+        elif slot_seconds > served:  # the rest is load on others
+            self._fluid.add(record.serial, record.user, slot_seconds - served, record.group)
         if served > 0 and slot_seconds > 0:
             record.fair_response = elapsed * slot_seconds / served
             self._compare(record)

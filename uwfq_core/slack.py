@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from typing import cast
 
 from uwfq_core.corrections.account import Account
-from uwfq_core.corrections.scheduler import UWFQScheduler
+from uwfq_core.corrections.scheduler import YIELDING
+from uwfq_core.groups import GroupScheduler
 from uwfq_core.job import Job, Rank
 from uwfq_core.scheduler import Skip
 from uwfq_core.sumtree import Key, SumTree
@@ -38,6 +39,16 @@ def smith(jobs: list[tuple[int, int]]) -> list[int]:
         backwards.append(last)
         end -= jobs[last][0]
     return backwards[::-1]
+
+
+def _smith_between(sizes: list[int], due: list[int], fixed: list[int]) -> list[int]:
+    """Jobs whose order their priorities have fixed stay in place, and nothing passes them."""
+    order: list[int] = []
+    for end in [*fixed, len(sizes)]:
+        start, before = len(order), sum(sizes[: len(order)])
+        jobs = [(sizes[index], due[index] - before) for index in range(start, end)]
+        order += [*(start + index for index in smith(jobs)), end]
+    return order[:-1]
 
 
 class _ProjectedAccount(Account):
@@ -68,7 +79,7 @@ class _ProjectedAccount(Account):
         return super()._remove(key)
 
 
-class SlackScheduler(UWFQScheduler):
+class SlackScheduler(GroupScheduler):
     """The head is planned when it is next read, so a burst of arrivals costs one plan."""
 
     _account_type = _ProjectedAccount
@@ -90,15 +101,15 @@ class SlackScheduler(UWFQScheduler):
     def key(self, job: str) -> Rank:
         return (self._planned().get(job, HEAD), *super().key(job))
 
-    def set_demand(self, user: str, tasks: float, now: float) -> None:
+    def set_demand(self, user: str, tasks: float, now: float, *, capped: bool = False) -> None:
         was_narrow = self.narrow(user)
-        super().set_demand(user, tasks, now)
+        super().set_demand(user, tasks, now, capped=capped)
         if self.narrow(user) != was_narrow:
             self._plan = None
 
     def _use(self, job: Job, used: int, left: float | None = None) -> int:
         work = super()._use(job, used, left)
-        if work and job.ideal is False:
+        if work and (job.ideal is False or self._mixed(job.user)):
             self._plan = None
         return work
 
@@ -110,8 +121,8 @@ class SlackScheduler(UWFQScheduler):
         super()._enter(job)
         self._plan = None
 
-    def _reweigh(self, user: str, weight: int) -> None:
-        super()._reweigh(user, weight)
+    def _reconsider(self, user: str) -> None:
+        super()._reconsider(user)
         self._plan = None
 
     def _leave(self, job: Job) -> None:
@@ -123,10 +134,12 @@ class SlackScheduler(UWFQScheduler):
 
     def _planned(self) -> dict[str, int]:
         if self._plan is None:
-            head = [self._jobs[job] for job in itertools.islice(super().order(), HEAD)]
+            first = itertools.islice(self._heads.merged(), HEAD)
+            head = [job for job in first if self._rank(job)[0] != YIELDING]
             due = self._work_until([self._fluid_end(job) for job in head])
             sizes = [max(0, job.remaining - job.in_flight) for job in head]
-            order = smith(list(zip(sizes, due, strict=True)))
+            fixed = [index for index, job in enumerate(head) if self._mixed(job.user)]
+            order = _smith_between(sizes, due, fixed)
             order.sort(key=lambda index: not self.narrow(head[index].user))
             self._plan = {head[index].id: rank for rank, index in enumerate(order)}
         return self._plan

@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 
-Key = tuple[int, int]
+Key = tuple[int, ...]
 _FANOUT = 64
 
 

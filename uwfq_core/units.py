@@ -8,7 +8,8 @@ import math
 
 TICKS = 10**12
 """Ticks in a second, be it of slot time, virtual time or the caller's clock."""
-UNIT_WEIGHT = 10**6
+UNIT_WEIGHT = 10**9
+"""Fine enough for a small group weight that is split among thousands of members."""
 LEAST_WORK = TICKS // 10**6
 """What a job of size 0 costs. It keeps one user's deadlines distinct."""
 _MOST_SECONDS = 1e15

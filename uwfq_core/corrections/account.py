@@ -26,6 +26,11 @@ class Account(PaperAccount):
     def narrow(self) -> bool:
         return self.credit is not None
 
+    @property
+    def served(self) -> int:
+        """The virtual time by which the user's share has paid for all that they have used."""
+        return self._virtual(self._done + self._fluid.total - self._needed)
+
     def passed(self, job: Job) -> int:
         """How much sooner than its deadline the job's turn comes, for being small."""
         return self.lead.work and self.lead.passed_by(job) * UNIT_WEIGHT // self.weight
@@ -60,10 +65,10 @@ class Account(PaperAccount):
         The paper's job is spared that, unless it has cores that the user's first job left unused.
         """
         if job.ideal is False:
-            return self._count(job, job.uncounted)
+            return self.count(job, job.uncounted)
         first = self.queue[0]
         passed_over = first.started is None and first.serial < (job.started or 0)
-        return (first.ideal is False or passed_over) and self._count(job, min(work, job.uncounted))
+        return (first.ideal is False or passed_over) and self.count(job, min(work, job.uncounted))
 
     def run_ahead(self, job: Job, work: int, now: int) -> bool:
         """Notes how far a job's work has run ahead. False if that cannot have moved any turn."""
@@ -101,7 +106,7 @@ class Account(PaperAccount):
         had it arrived now with what it has left, if that is sooner.
         """
         self.catch_up(now)
-        self._count(job, job.uncounted)
+        self.count(job, job.uncounted)
         self.charge(job.overrun)
         change = size - job.size - job.overrun
         self._needed += size - job.size
@@ -159,7 +164,7 @@ class Account(PaperAccount):
         if self.lead.work:
             self.lead.follow(self.queue[0] if self.queue else None, self.debt(now), self._time)
 
-    def _count(self, job: Job, work: int) -> bool:
+    def count(self, job: Job, work: int) -> bool:
         """Moves work that a job has done ahead of all the user's jobs. Its own deadline stays."""
         if work <= 0:
             return False

@@ -17,6 +17,14 @@ class Demands:
         self._tasks = self._tasks + tasks - old_tasks if self._users else 0
         self._weight += weight - old_weight
 
+    def left_over(self, weight: int, tasks: float, in_force: int, cores: int) -> float:
+        """The weight that gives a group's wide members its share, less its narrow members' tasks.
+
+        `in_force` is the weight that they have now.
+        """
+        spare, rivals = max(0, cores - self._tasks), max(0, self._weight - in_force)
+        return (weight * spare - tasks * rivals) / (spare + tasks) if spare + tasks > 0 else weight
+
     def fits(self, user: str, tasks: float, weight: int, cores: int) -> bool:
         own_tasks, own_weight = self._users.get(user, (0, 0))
         spare, rivals = cores - self._tasks + own_tasks, self._weight - own_weight

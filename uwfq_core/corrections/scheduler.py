@@ -13,6 +13,9 @@ from uwfq_core.paper import DeadlineScheduler
 from uwfq_core.saved import label, mapping
 from uwfq_core.switches import Correction
 
+YIELDING = 2
+"""A rank begins with 0 for a narrow user, with this for one who yields, and else with 1."""
+
 _SAVED_USERS = 1500
 _SAVED_PLACES = 2000
 _SAVED_PLACES_OF_USER = 32
@@ -25,13 +28,20 @@ class UWFQScheduler(DeadlineScheduler[Account]):
     def _demands(self) -> Demands:
         return Demands()
 
-    def set_demand(self, user: str, tasks: float, now: float) -> None:
+    def set_yielding(self, user: str, yielding: bool, now: float) -> None:
+        self.advance(now)
+        if yielding != (user in self._yielding) and (account := self._accounts.get(user)):
+            account.set_narrow(None, self._clock.time)
+            account.charge(-account.debt(self._clock.time))
+        super().set_yielding(user, yielding, now)
+
+    def set_demand(self, user: str, tasks: float, now: float, *, capped: bool = False) -> None:
         self.advance(now)
         if (account := self._accounts.get(user)) is None or not account.queue:
             return
-        narrow = Correction.NARROW_USERS in self.corrections
+        narrow = Correction.NARROW_USERS in self.corrections and user not in self._yielding
         narrow = narrow and self._demands.fits(user, tasks, account.weight, self._cores)
-        narrow = narrow and not all(job.ideal for job in account.queue)
+        narrow = narrow and (capped or not all(job.ideal for job in account.queue))
         if not narrow and not account.narrow:
             return
         if narrow and not (first := account.queue[0]).ideal:
@@ -53,12 +63,13 @@ class UWFQScheduler(DeadlineScheduler[Account]):
                 account.charge(max(0, debtor.debt(self._clock.time)))
                 account.restore_lead(debtor.lead.work, self._clock.time)
                 self._clock.place(alias, self._clock.time, debtor.weight)
-                del self._accounts[alias]
+                self._close(alias)
         return self._accounts[user]
 
     def _resize(self, job: Job, size: int) -> None:
         self._add_overrun(job.user, -job.overrun)
         self._accounts[job.user].resize(job, size, self._clock.time)
+        self._placed(job)
         self._changed(job.user)
 
     def _use(self, job: Job, used: int, left: float | None = None) -> int:
@@ -74,23 +85,26 @@ class UWFQScheduler(DeadlineScheduler[Account]):
             moved |= account.run_ahead(job, work, self._clock.time)
         if moved:
             self._changed(job.user)
-        return work
+        return 0 if job.user in self._yielding else work
 
     def _changed(self, user: str) -> None:
         account = self._accounts[user]
         if account.narrow:
             self._demands.set(user, tasks=account.tasks)
         else:
-            self._demands.set(user, weight=account.weight if account.queue else 0)
+            competes = account.queue and user not in self._yielding
+            self._demands.set(user, weight=account.weight if competes else 0)
         super()._changed(user)
 
     def _rank(self, job: Job) -> Rank:
         account = self._accounts[job.user]
-        return (not account.narrow, account.deadline(job) - account.passed(job), job.serial)
+        tier = YIELDING if job.user in self._yielding else not account.narrow
+        return (tier, account.deadline(job) - account.passed(job), job.serial)
 
     def _save(self) -> dict[str, Any]:
         """The accounts with the largest debts and credits."""
-        now, known = self._clock.time, self._accounts
+        now = self._clock.time
+        known = {user: each for user, each in self._accounts.items() if user not in self._yielding}
         users = heapq.nlargest(_SAVED_USERS, known, key=lambda user: abs(known[user].debt(now)))
         places = _SAVED_PLACES // max(1, sum(bool(known[user].queue) for user in users))
         places = min(places, _SAVED_PLACES_OF_USER)
