@@ -17,8 +17,10 @@ CALLS = ("submit", "head", "finish")
 class Queue:
     """A scheduler that is held at one length."""
 
-    def __init__(self, policy, jobs, users):
+    def __init__(self, policy, jobs, users, groups):
         self._scheduler = make_scheduler(policy, 32, metered=True)
+        if groups:
+            self._scheduler.set_groups({}, lambda user: str(int(user[5:]) % groups), 0)
         self._random, self._users = random.Random(0), users
         self._names, self._sizes = map(str, itertools.count()), {}
         for _ in range(jobs):
@@ -45,14 +47,15 @@ class Queue:
         return [seconds / turns * 1e6 for seconds in spent]
 
 
-def growth(figures, policy, users, turns):
+def growth(figures, policy, users, groups, turns):
     """The two queues take turns, so that a busy moment of the machine hits both."""
-    queues = [Queue(policy, jobs, users) for jobs in (SHORT, LONG)]
+    queues = [Queue(policy, jobs, users, groups) for jobs in (SHORT, LONG)]
     rounds = [[queue.microseconds(turns) for queue in queues] for _ in range(9)]
     for index, call in enumerate(CALLS):
         short, long = (median(costs[side][index] for costs in rounds) for side in (0, 1))
         costs = f"{short:.1f} us at {SHORT:,} jobs, {long:.1f} us at {LONG:,}"
-        figures.at_most(f"{policy}, users: {users:,}, {call} ({costs})", long / short, 2)
+        case = f"{policy}, users: {users:,}, groups: {groups:,}"
+        figures.at_most(f"{case}, {call} ({costs})", long / short, 2)
 
 
 def simulator(figures):
@@ -70,8 +73,8 @@ def simulator(figures):
 def main():
     figures = Figures()
     for policy, turns in ((Policy.UWFQ, 1000), (Policy.UWFQ_SLACK, 100)):
-        for users in (1, 10_000):
-            growth(figures, policy, users, turns)
+        for users, groups in ((1, 0), (10_000, 0), (10_000, 1_000), (10_000, 2)):
+            growth(figures, policy, users, groups, turns)
     simulator(figures)
     figures.exit()
 

@@ -613,6 +613,9 @@ spec:
                     name:
                       description: The user.
                       type: string
+                    group:
+                      type: string
+                      description: The group of the user's latest job, if any.
                     weight:
                       default: 1
                       description: The user's weight.
@@ -636,7 +639,8 @@ spec:
                       type: number
                     fairShare:
                       default: 0
-                      description: The user's weight over the weights of all users with unfinished jobs.
+                      description: The part that is due to the user, by the weights of all who have unfinished
+                        jobs.
                       type: number
                     lagSlotSeconds:
                       default: 0
@@ -648,6 +652,90 @@ spec:
                   type: object
                 type: array
                 description: The 50 busiest users with unfinished jobs.
+              groups:
+                items:
+                  description: What one group with unfinished jobs has, and is due.
+                  properties:
+                    name:
+                      description: The group.
+                      type: string
+                    weight:
+                      default: 1
+                      description: Its weight.
+                      type: number
+                    activeUsers:
+                      default: 0
+                      description: Members with unfinished jobs.
+                      type: integer
+                    runningJobs:
+                      default: 0
+                      description: Jobs that the driver has.
+                      type: integer
+                    queuedJobs:
+                      default: 0
+                      description: Jobs that wait in the queue.
+                      type: integer
+                    runningTasks:
+                      default: 0
+                      description: Cores held at this moment.
+                      type: integer
+                    share:
+                      default: 0
+                      description: Its part of the core time used in about the last minute, from 0 to
+                        1.
+                      type: number
+                    fairShare:
+                      default: 0
+                      description: The part that is due to it, by the weights of all who have unfinished
+                        jobs.
+                      type: number
+                    lagSlotSeconds:
+                      default: 0
+                      description: Core-seconds behind the fair share since it was last idle; negative
+                        if ahead.
+                      type: number
+                  required:
+                  - name
+                  type: object
+                type: array
+                description: The 50 busiest groups with unfinished jobs.
+              budgets:
+                items:
+                  description: What has been spent of one budget in its present period.
+                  properties:
+                    kind:
+                      description: user or group.
+                      type: string
+                    name:
+                      description: Whose it is.
+                      type: string
+                    usedSlotSeconds:
+                      default: 0
+                      description: Core-seconds spent.
+                      type: number
+                    slotSeconds:
+                      default: 0
+                      description: Core-seconds allowed.
+                      type: number
+                    action:
+                      default: ''
+                      description: Yield or Refuse.
+                      type: string
+                    resetTime:
+                      format: date-time
+                      type: string
+                      description: When the period ends.
+                  required:
+                  - kind
+                  - name
+                  type: object
+                type: array
+                description: The 50 budgets of which most is spent.
+              warnings:
+                items:
+                  type: string
+                type: array
+                description: What in the spec will not do what it seems to.
             type: object
             default:
               observedGeneration: -1

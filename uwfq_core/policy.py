@@ -30,6 +30,11 @@ class Policy(StrEnum):
         return self in (Policy.UJF, Policy.FAIR)
 
     @property
+    def weighted(self) -> bool:
+        """Whether users and groups have shares by weight."""
+        return self in (Policy.UWFQ, Policy.UWFQ_SLACK, Policy.UJF)
+
+    @property
     def preempts(self) -> bool:
         """Whether cores can be taken back from long tasks. The baselines stay as they are."""
         return self in (Policy.UWFQ, Policy.UWFQ_SLACK)

@@ -42,7 +42,7 @@ def smith(jobs: list[tuple[int, int]]) -> list[int]:
 
 
 def _smith_between(sizes: list[int], due: list[int], fixed: list[int]) -> list[int]:
-    """Jobs whose order their priorities have fixed stay in place, and nothing passes them."""
+    """The `fixed` jobs stay in place, and nothing passes them."""
     order: list[int] = []
     for end in [*fixed, len(sizes)]:
         start, before = len(order), sum(sizes[: len(order)])
@@ -129,7 +129,8 @@ class SlackScheduler(GroupScheduler):
         super()._leave(job)
         if self._plan is not None:
             self._plan.pop(job.id, None)
-            if job.used != job.size or len(self._plan) < min(HEAD // 2, len(self._jobs)):
+            moves_others = job.used != job.size or self._sooner
+            if moves_others or len(self._plan) < min(HEAD // 2, len(self._jobs)):
                 self._plan = None
 
     def _planned(self) -> dict[str, int]:
@@ -138,11 +139,15 @@ class SlackScheduler(GroupScheduler):
             head = [job for job in first if self._rank(job)[0] != YIELDING]
             due = self._work_until([self._fluid_end(job) for job in head])
             sizes = [max(0, job.remaining - job.in_flight) for job in head]
-            fixed = [index for index, job in enumerate(head) if self._mixed(job.user)]
+            fixed = [index for index, job in enumerate(head) if self._stays(job)]
             order = _smith_between(sizes, due, fixed)
             order.sort(key=lambda index: not self.narrow(head[index].user))
             self._plan = {head[index].id: rank for rank, index in enumerate(order)}
         return self._plan
+
+    def _stays(self, job: Job) -> bool:
+        """Priorities have fixed its place, or it is one with which a group takes its turn."""
+        return self._mixed(job.user) or job in self._sooner
 
     def _fluid_end(self, job: Job) -> int:
         account = cast(_ProjectedAccount, self._accounts[job.user])

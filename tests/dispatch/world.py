@@ -20,7 +20,7 @@ class World:
         self.objects, self.attempts, self.started = {}, {}, []
         self.cancelled, self.order, self.writes, self.expired = set(), [], [], set()
         self.changed, self.sight = {}, sight
-        self.stopping = False
+        self.stopping, self.budget_use = False, {}
         self.store_is_up = self.driver_listens = True
         self._uids = itertools.count()
         self.start_operator({})
@@ -40,7 +40,14 @@ class World:
 
     def restart_driver(self):
         self.boot, self.attempts, self.stopping = self.boot + "+", {}, False
+        self.budget_use = {}
         self.report(complete=True)
+
+    def configure(self, **scheduling):
+        self.scheduling = Scheduling.model_validate(scheduling)
+        self.dispatcher.queue.configure(self.scheduling, self.now)
+        self.controller.review_all()
+        self.settle()
 
     def save(self, job, *, urgent):
         self._unsaved[job] = None
@@ -89,6 +96,8 @@ class World:
         for attempt_id in batch.forget:
             self.attempts.pop(attempt_id, None)
         self.order = batch.order
+        if batch.rules:
+            self.rules = batch.rules
         self.dispatcher.outbox.confirm(batch)
 
     def report(self, *states, complete=False):
@@ -100,6 +109,7 @@ class World:
             spark_version="4",
             stopping=self.stopping,
             attempts=states,
+            budget_use=self.budget_use,
         )
         self.dispatcher.on_changes(changes, complete=complete)
         self.settle()

@@ -12,3 +12,5 @@ PARTITIONS = 10_000
 SCANS = 16
 """Of an attempt's tables, the most whose sizes are reported."""
 KEPT_OUTPUTS = 10_000
+BUDGETS = 20_000
+"""Users and groups whose use of a budget is kept; beyond that, the least used are dropped."""

@@ -11,6 +11,7 @@ that lost its Lease cannot command it. Commands meant for another boot get 410.
 
 import hashlib
 from enum import StrEnum
+from typing import Any
 
 from pydantic import Field
 
@@ -121,6 +122,19 @@ class Grant(Record):
     """These five are for its queries, as in an `Attempt`."""
 
 
+def namespace_of(work: Attempt | Grant) -> str:
+    return work.name.rpartition("/")[0]
+
+
+class Rules(Record):
+    """Groups, limits and budgets. The driver keeps to the last that it got, at first none."""
+
+    scheduling: dict[str, Any] = Field(default_factory=dict)
+    """Those fields of a SharedSpark's `scheduling`."""
+    earlier_use: dict[str, float] = Field(default_factory=dict)
+    """What was spent before this boot, like `Changes.budget_use`."""
+
+
 class Access(Record):
     """Who may use the gateway. The driver keeps to the last that it got, at first nobody."""
 
@@ -152,7 +166,8 @@ class Commands(Record):
     goes first. None keeps the order as it is.
     """
     access: Access | None = None
-    """None keeps it as it is."""
+    rules: Rules | None = None
+    """None keeps each of these two as it is."""
 
 
 class Result(Record):
@@ -185,6 +200,7 @@ class QueryOrigin(Record):
     grant: str
     """Empty for leftovers."""
     user: str
+    namespace: str = ""
     fingerprint: str
     """The same for the same query with other literals."""
     text: str = ""
@@ -275,5 +291,7 @@ class Changes(Record):
     features: list[str] = Field(default_factory=list, max_length=64)
     """Values of `Feature`."""
     attempts: list[AttemptState] = Field(default_factory=list)
+    budget_use: dict[str, float] = Field(default_factory=dict)
+    """Slot seconds of this boot by `uwfq.api.terms.Allowance.key`, as far as they changed."""
     outputs: list[str] = Field(default_factory=list)
     """With `since=0`: the ended attempts whose output it keeps, also from earlier boots."""

@@ -12,6 +12,7 @@ from uwfq.api.base import (
     Name,
     Record,
     SparkConf,
+    Time,
     UserName,
     cel,
 )
@@ -179,6 +180,8 @@ class UserShare(Record):
 
     name: str
     """The user."""
+    group: str | None = None
+    """The group of the user's latest job, if any."""
     weight: float = 1
     """The user's weight."""
     running_jobs: int = 0
@@ -190,9 +193,49 @@ class UserShare(Record):
     share: float = 0
     """The user's part of the core time used in about the last minute, from 0 to 1."""
     fair_share: float = 0
-    """The user's weight over the weights of all users with unfinished jobs."""
+    """The part that is due to the user, by the weights of all who have unfinished jobs."""
     lag_slot_seconds: float = 0
     """Core-seconds behind the fair share since the user was last idle; negative if ahead."""
+
+
+class GroupShare(Record):
+    """What one group with unfinished jobs has, and is due."""
+
+    name: str
+    """The group."""
+    weight: float = 1
+    """Its weight."""
+    active_users: int = 0
+    """Members with unfinished jobs."""
+    running_jobs: int = 0
+    """Jobs that the driver has."""
+    queued_jobs: int = 0
+    """Jobs that wait in the queue."""
+    running_tasks: int = 0
+    """Cores held at this moment."""
+    share: float = 0
+    """Its part of the core time used in about the last minute, from 0 to 1."""
+    fair_share: float = 0
+    """The part that is due to it, by the weights of all who have unfinished jobs."""
+    lag_slot_seconds: float = 0
+    """Core-seconds behind the fair share since it was last idle; negative if ahead."""
+
+
+class BudgetUse(Record):
+    """What has been spent of one budget in its present period."""
+
+    kind: str
+    """user or group."""
+    name: str
+    """Whose it is."""
+    used_slot_seconds: float = 0
+    """Core-seconds spent."""
+    slot_seconds: float = 0
+    """Core-seconds allowed."""
+    action: str = ""
+    """Yield or Refuse."""
+    reset_time: Time | None = None
+    """When the period ends."""
 
 
 class SharedSparkStatus(Record):
@@ -218,6 +261,12 @@ class SharedSparkStatus(Record):
     """Jobs that wait in the queue."""
     users: list[UserShare] | None = None
     """The 50 busiest users with unfinished jobs."""
+    groups: list[GroupShare] | None = None
+    """The 50 busiest groups with unfinished jobs."""
+    budgets: list[BudgetUse] | None = None
+    """The 50 budgets of which most is spent."""
+    warnings: list[str] | None = None
+    """What in the spec will not do what it seems to."""
 
 
 class SharedSpark(Model):

@@ -232,6 +232,8 @@ class UserJobStatus(Record):
     """Ready, Reconciling and Stalled (kstatus); Complete and Failed (as for a batch/v1 Job)."""
     user: str | None = None
     """Whose share pays."""
+    group: str | None = None
+    """The group whose share that is part of, if any."""
     shared_spark: str | None = None
     """Where the job runs, as namespace/name."""
     run_hash: str | None = None

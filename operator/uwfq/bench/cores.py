@@ -10,6 +10,8 @@ from uwfq.dispatch.admission import GUARDING_WAVES
 from uwfq_core import Estimate, EstimateSource, Scheduler
 
 _REPORT_SECONDS = 0.1
+_Owner = tuple[str, bool]
+"""A pool's name, and whether it is a group's."""
 
 
 class Cores(ABC):
@@ -167,42 +169,58 @@ class FairCores(Cores):
 
 
 class UserFairCores(Cores):
-    """The user with the fewest running tasks for their weight, ties by name; then `FairCores`."""
+    """The user with the fewest running tasks for their weight, ties by name; then `FairCores`.
+
+    A group stands beside the users who are in none, and is itself such a pool of its members.
+    """
 
     one_at_a_time = True
 
-    def __init__(self, weights: Mapping[str, float]) -> None:
-        self._weights = weights
-        self._heap: list[tuple[float, str, int]] = []
-        self._pools: dict[str, FairCores] = {}
+    def __init__(
+        self,
+        weights: Mapping[str, float],
+        groups: Mapping[str, str] | None = None,
+        group_weights: Mapping[str, float] | None = None,
+    ) -> None:
+        self.running = 0
+        self._groups = groups or {}
+        self._weights = {False: weights, True: group_weights or {}}
+        self._heap: list[tuple[float, _Owner, int]] = []
+        self._pools: dict[_Owner, FairCores | UserFairCores] = {}
 
     def offer(self, job: ModelJob) -> None:
-        if job.user not in self._pools:
-            self._pools[job.user] = FairCores()
-        self._pools[job.user].offer(job)
-        self._push(job.user)
+        _, is_group = owner = self._owner(job)
+        if owner not in self._pools:
+            self._pools[owner] = UserFairCores(self._weights[False]) if is_group else FairCores()
+        self._pools[owner].offer(job)
+        self._push(owner)
 
     def pick(self) -> ModelJob | None:
         while self._heap:
-            _, user, running = self._heap[0]
-            if (pool := self._pools[user]).running == running and pool.waiting:
-                return pool.pick()
+            _, owner, running = self._heap[0]
+            if (pool := self._pools[owner]).running == running and (job := pool.pick()):
+                return job
             heapq.heappop(self._heap)
         return None
 
     def launched(self, job: ModelJob, tasks: int) -> None:
-        self._pools[job.user].launched(job, tasks)
-        heapq.heapreplace(self._heap, self._entry(job.user))
+        self.running += tasks
+        self._pools[owner := self._owner(job)].launched(job, tasks)
+        heapq.heapreplace(self._heap, self._entry(owner))
 
     def released(self, job: ModelJob, tasks: int, now: float) -> None:
-        self._pools[job.user].released(job, tasks, now)
-        self._push(job.user)
+        self.running -= tasks
+        self._pools[owner := self._owner(job)].released(job, tasks, now)
+        self._push(owner)
 
-    def _entry(self, user: str) -> tuple[float, str, int]:
-        running = self._pools[user].running
-        return (running / self._weights.get(user, 1), user, running)
+    def _owner(self, job: ModelJob) -> _Owner:
+        return self._groups.get(job.user, job.user), job.user in self._groups
 
-    def _push(self, user: str) -> None:
-        heapq.heappush(self._heap, self._entry(user))
+    def _entry(self, owner: _Owner) -> tuple[float, _Owner, int]:
+        (name, is_group), running = owner, self._pools[owner].running
+        return (running / self._weights[is_group].get(name, 1), owner, running)
+
+    def _push(self, owner: _Owner) -> None:
+        heapq.heappush(self._heap, self._entry(owner))
         if len(self._heap) > 2 * len(self._pools) + 64:
             self._heap = sorted(map(self._entry, self._pools))

@@ -41,6 +41,7 @@ class ModelJob:
     """Whether a task of this stage has ended, so that Spark knows how long they take."""
     seen_seconds: float = 0
     """What its latest tasks took, or had taken when they were killed."""
+    group: str | None = None
 
     @property
     def finished(self) -> bool:

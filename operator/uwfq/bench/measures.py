@@ -1,7 +1,7 @@
 """The paper's metrics, for all jobs of a replay and for each user's."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from statistics import fmean
 from typing import NamedTuple
 
@@ -56,6 +56,7 @@ class PolicyResult:
     preempted_tasks: int = 0
     wasted: float = 0
     """The slot seconds that those had used."""
+    groups: dict[str, Summary] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,13 +86,12 @@ def compare(
     for replay in replays:
         columns = zip(trace.jobs, replay.finishes, replay.tasks, fair, fluid, strict=True)
         jobs = [_result(*column, setup.cores) for column in columns]
-        by_user: dict[str, list[JobResult]] = {}
-        for result in jobs:
-            by_user.setdefault(result.job.user, []).append(result)
-        users = {user: summarise(by_user[user]) for user in sorted(by_user)}
+        users, groups = _summaries(jobs, str), _summaries(jobs, trace.groups.get)
         lost = len(replay.wasted), sum(replay.wasted)
         results.append(
-            PolicyResult(replay.policy, jobs, summarise(jobs), users, replay.timeline, *lost)
+            PolicyResult(
+                replay.policy, jobs, summarise(jobs), users, replay.timeline, *lost, groups
+            )
         )
     return Comparison(trace, setup, engine, baseline, results)
 
@@ -119,6 +119,15 @@ def summarise(jobs: Sequence[JobResult]) -> Summary:
         latest=max(job.finish - job.fluid_finish for job in jobs),
         makespan=max(job.finish for job in jobs) - min(job.job.arrival for job in jobs),
     )
+
+
+def _summaries(jobs: Sequence[JobResult], owner: Callable[[str], str | None]) -> dict[str, Summary]:
+    """By the owner of each job's user, if there is one."""
+    owned: dict[str, list[JobResult]] = {}
+    for result in jobs:
+        if name := owner(result.job.user):
+            owned.setdefault(name, []).append(result)
+    return {name: summarise(owned[name]) for name in sorted(owned)}
 
 
 def _mean(values: Sequence[float]) -> float | None:

@@ -31,6 +31,7 @@ class TraceJob:
     fingerprint: str = ""
     stages: tuple[Stage, ...] = ()
     """Without any, it is one stage that is split as its partition hint says."""
+    group: str | None = None
 
     def alone(self, tasks: int, cores: int) -> float:
         """Its response time on an idle cluster, in this many tasks if it has no stages."""
@@ -45,6 +46,11 @@ class Trace:
     """By arrival."""
     left_out: int = 0
     """UserJobs that had not finished, or never ran."""
+
+    @property
+    def groups(self) -> dict[str, str]:
+        """By user, for those who have one: that of their latest job."""
+        return {job.user: job.group for job in self.jobs if job.group}
 
     def undeclared(self) -> Self:
         """The same jobs, with all sizes left to the estimator."""
@@ -65,6 +71,7 @@ class Setup:
     task_spread: float = 0
     """Simulated tasks take up to this part more or less than their stage's mean."""
     corrections: Correction = ALL_CORRECTIONS
+    group_weights: Mapping[str, float] = field(default_factory=dict)
 
     def preempts(self, trace: Trace, policy: Policy) -> bool:
         if self.preemption is None and all(not j.stages and j.declared for j in trace.jobs):

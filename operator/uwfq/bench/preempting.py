@@ -82,4 +82,6 @@ class Preempting:
             job.used(now),
             job.lost_seconds,
             self._setup.kills,
+            job.group,
+            self._setup.group_weights.get(job.group or "", 1),
         )

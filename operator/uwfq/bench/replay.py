@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from uwfq.api.base import Metadata, parse_time
+from uwfq.api.governance import Group
 from uwfq.api.limits import PARTITIONS
 from uwfq.api.sharedspark import Scheduling, UserSettings
 from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobSpec
@@ -104,6 +105,7 @@ class _Run:
         self._preempts = setup.preempts(trace, policy)
         users = sorted({job.user for job in trace.jobs})
         self._aliases = {user: f"user-{index:06}" for index, user in enumerate(users)}
+        self._groups = trace.groups
         self._timeline = Timeline(trace.jobs[0].arrival)
         self._finished: set[str] = set()
         self._started = 0.0
@@ -138,6 +140,14 @@ class _Run:
             if user in setup.weights
         ]
         scheduling = Scheduling(policy=self._policy, users=users, preemption=self._preempts)
+        scheduling.groups = [
+            Group(
+                name=f"group-{index:06}",
+                weight=setup.group_weights.get(name, 1),
+                users=[self._aliases[user] for user, its in self._groups.items() if its == name],
+            )
+            for index, name in enumerate(sorted(set(self._groups.values())))
+        ]
         scheduling.advisory_task_seconds = setup.task_seconds / self._speed
         scheduling.grace_seconds = setup.grace_seconds / self._speed
         if self._policy.native:

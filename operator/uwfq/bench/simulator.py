@@ -33,7 +33,7 @@ def simulate(
     start = trace.jobs[0].arrival
     count = len(trace.jobs)
     replay = Replay(policy, [0.0] * count, [0] * count, Timeline(start) if timeline else None)
-    _Simulation(trace, setup, _cores(policy, setup, thorough), replay, progress).run()
+    _Simulation(trace, setup, _cores(policy, setup, trace.groups, thorough), replay, progress).run()
     return replay
 
 
@@ -42,23 +42,27 @@ def fluid_finishes(trace: Trace, setup: Setup) -> list[float]:
     fluid = FluidUJF(setup.cores, trace.jobs[0].arrival)
     for user, weight in setup.weights.items():
         fluid.set_weight(user, weight)
+    for group, weight in setup.group_weights.items():
+        fluid.set_group_weight(group, weight)
+    groups = trace.groups
     ends: dict[int, float] = {}
     for index, job in enumerate(trace.jobs):
         ends.update(fluid.advance(job.arrival))
-        fluid.add(index, job.user, job.size)
+        fluid.add(index, job.user, job.size, groups.get(job.user))
     ends.update(fluid.advance(math.inf))
     return [ends[index] for index in range(len(trace.jobs))]
 
 
-def _cores(policy: Policy, setup: Setup, thorough: bool) -> Cores:
+def _cores(policy: Policy, setup: Setup, groups: dict[str, str], thorough: bool) -> Cores:
     if policy is Policy.FAIR:
         return FairCores()
     if policy is Policy.UJF:
-        return UserFairCores(setup.weights)
+        return UserFairCores(setup.weights, groups, setup.group_weights)
     scheduler = make_scheduler(policy, setup.cores, setup.grace_seconds, metered=True)
     scheduler.corrections = setup.corrections
     for user, weight in setup.weights.items():
         scheduler.set_weight(user, weight, 0)
+    scheduler.set_groups(setup.group_weights, groups.get, 0)
     return RankedCores(scheduler, thorough=thorough)
 
 
@@ -70,7 +74,7 @@ class _Simulation:
     ):
         self._jobs, self._setup, self._replay, self._progress = trace.jobs, setup, replay, progress
         self._start = trace.jobs[0].arrival
-        self._cores = cores
+        self._cores, self._groups = cores, trace.groups
         self._estimator = Estimator()
         self._learns = any(job.declared != job.size for job in trace.jobs)
         self._free = setup.cores
@@ -116,6 +120,7 @@ class _Simulation:
         source, estimate = self._jobs[index], self._estimate(index)
         exact = not source.stages and estimate.opening == source.size == source.declared
         job = ModelJob(index, source.user, source.size, [*reversed(source.stages)], exact)
+        job.group = self._groups.get(job.user)
         self._replay.tasks[index] = sum(stage.tasks for stage in source.stages)
         self._cores.arrive(job, estimate, now)
         self._preempt(now, at_once=True)  # the driver knows of a job before Spark has its tasks

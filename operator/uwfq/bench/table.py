@@ -14,7 +14,8 @@ REQUIRED = ("job", "user", "arrival_seconds", "slot_seconds")
 ESTIMATE = "estimate_seconds"
 STAGES = "stages"
 QUERY = "query"
-_KNOWN = (*REQUIRED, ESTIMATE, STAGES, QUERY)
+GROUP = "group"
+_KNOWN = (*REQUIRED, ESTIMATE, STAGES, QUERY, GROUP)
 _NUMERIC = (*REQUIRED[2:], ESTIMATE)
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50
@@ -31,11 +32,18 @@ def read_table(text: str, source: str) -> list[TraceJob]:
         cells = (row.get(column, "") for _, row in rows for column in _NUMERIC)
         style = NumberStyle(cells, point_by_default=delimiter != ";")
         seen: dict[str, int] = {}
+        members: dict[str, tuple[str, int]] = {}
         jobs = []
         for line, row in rows:
             jobs.append(_job(line, row, style))
             if (first := seen.setdefault(row["job"], line)) != line:
                 raise ValueError(f"line {line}: job: {row['job']!r} is also on line {first}")
+            if group := jobs[-1].group:
+                other, first = members.setdefault(row["user"], (group, line))
+                if other != group:
+                    raise ValueError(
+                        f"line {line}: group: {row['user']!r} is in {other!r} on line {first}"
+                    )
     except ValueError as error:
         raise InputError(f"{source}: {error}") from error
     return jobs
@@ -65,7 +73,7 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[str]]:
         # A misspelt optional column would otherwise pass for perfect estimates, or one stage.
         close = difflib.get_close_matches(name, others, 1, 0.6 if name in REQUIRED else 0.8)
         close = close or [cell for cell in others if name == ESTIMATE and "estimat" in cell]
-        if name not in header and name != QUERY and (close or name in REQUIRED):
+        if name not in header and name not in (QUERY, GROUP) and (close or name in REQUIRED):
             hint = f"; is {others[close[0]]!r} meant to be it?" if close else ""
             raise ValueError(f"line {index + 1}: no column {name}{hint}")
     return index, delimiter, header
@@ -120,6 +128,7 @@ def _job(line: int, row: dict[str, str], style: NumberStyle) -> TraceJob:
         raise ValueError(f"line {line}: {STAGES}: {error}") from error
     repeats = row.get(QUERY, "").lower() not in _NO_VALUE
     query = f"query {row[QUERY]}" if repeats else f"job {row['job']}"
+    group = None if row.get(GROUP, "").lower() in _NO_VALUE else row[GROUP]
     return TraceJob(
-        row["job"], row["user"], seconds("arrival_seconds"), size, declared, query, stages
+        row["job"], row["user"], seconds("arrival_seconds"), size, declared, query, stages, group
     )

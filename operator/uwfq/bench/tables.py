@@ -42,6 +42,7 @@ def describe(comparison: Comparison) -> str:
     setup, jobs = comparison.setup, len(comparison.trace.jobs)
     tasks = f"tasks of {setup.task_seconds:g} s" if setup.task_seconds else "no partitioning"
     weights = "".join(f", {user} at weight {w:g}" for user, w in setup.weights.items())
+    weights += "".join(f", group {g} at weight {w:g}" for g, w in setup.group_weights.items())
     users = len(comparison.results[0].users)
     learned = ", learned sizes" * all(job.declared is None for job in comparison.trace.jobs)
     return (
@@ -85,6 +86,14 @@ def user_rows(comparison: Comparison, users: list[str]) -> list[list[str]]:
     ]
 
 
+def group_rows(comparison: Comparison) -> list[list[str]]:
+    return [
+        [group, result.policy.value, *_cells(result.groups[group], USER_COLUMNS)]
+        for group in comparison.results[0].groups
+        for result in comparison.results
+    ]
+
+
 def job_rows(comparison: Comparison) -> Iterator[tuple[str | float, ...]]:
     """Values for `JOB_COLUMNS`."""
     for result in comparison.results:
@@ -107,6 +116,7 @@ def document(comparison: Comparison) -> dict[str, Any]:
                 "preempted_tasks": result.preempted_tasks,
                 "wasted_slot_seconds": result.wasted,
                 "users": {user: asdict(summary) for user, summary in result.users.items()},
+                "groups": {name: asdict(summary) for name, summary in result.groups.items()},
             }
             for result in comparison.results
         ],

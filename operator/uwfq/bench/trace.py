@@ -2,6 +2,7 @@
 
 import json
 import os
+from dataclasses import replace
 from operator import attrgetter
 from typing import Any
 
@@ -53,10 +54,7 @@ def _from_cluster(items: list[Any], source: str) -> Trace:
         )
     jobs.sort(key=attrgetter("arrival"))
     start = jobs[0].arrival
-    shifted = [
-        TraceJob(j.name, j.user, round(j.arrival - start, 6), j.size, j.declared, j.fingerprint)
-        for j in jobs
-    ]
+    shifted = [replace(job, arrival=round(job.arrival - start, 6)) for job in jobs]
     return Trace(source, shifted, left_out)
 
 
@@ -74,6 +72,7 @@ def _from_user_job(item: dict[str, Any]) -> TraceJob | None:
         _seconds(status["slotSeconds"], "status.slotSeconds"),
         None if declared is None else _seconds(declared, "spec.estimatedSlotSeconds"),
         fingerprint(spec.get("sql"), spec.get("python"), spec.get("files")),
+        group=str(status["group"]) if status.get("group") else None,
     )
 
 

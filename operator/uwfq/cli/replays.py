@@ -6,7 +6,7 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -46,7 +46,7 @@ def _weights(ctx: click.Context, param: click.Parameter, values: list[str]) -> d
     for pair in values:
         user, _, weight = pair.rpartition("=")  # a user's name may have = in it
         if not user:
-            raise InputError(f"--weight: {pair!r} is not USER=WEIGHT")
+            raise InputError(f"{param.opts[0]}: {pair!r} is not {param.metavar}")
         weights[user] = Finite(0.001, 1000).convert(weight, param, ctx)
     return weights
 
@@ -74,6 +74,8 @@ def replay_options(command: Callable[..., None]) -> Callable[..., None]:
                " the paper's: one stage of declared size. With no-kill, no task is safe to kill."),
         option("--weight", "weights", metavar="USER=WEIGHT", multiple=True, callback=_weights,
                help="A user's share, where others have 1. May be repeated."),
+        option("--group-weight", "group_weights", metavar="GROUP=WEIGHT", multiple=True,
+               callback=_weights, help="The same for a group, from the trace's column group."),
         option("-o", "--output", type=click.Choice(["table", "csv", "json"]), default="table",
                help="csv has a row for each job and policy; json has the summaries."),
         option("--report", type=click.Path(dir_okay=False, path_type=Path),
@@ -96,6 +98,7 @@ class Request:
     estimates: str = "declared"
     preemption: str = "auto"
     task_spread: float = 0
+    group_weights: dict[str, float] = field(default_factory=dict)
 
     def load(self) -> tuple[Trace, Setup]:
         """Reads the trace, and finds all that is wrong before the long part starts."""
@@ -104,11 +107,12 @@ class Request:
         trace = read_trace(self.trace)
         if trace.left_out:
             terminal.warn(f"UserJobs left out, as unfinished or never run: {trace.left_out}")
-        users = {job.user for job in trace.jobs}
-        for user in sorted(self.weights.keys() - users):
-            close = difflib.get_close_matches(user, users, 1, 0.5)
-            hint = f"; did you mean {close[0]!r}?" if close else ""
-            raise InputError(f"--weight: {trace.source} has no user {user!r}{hint}")
+        users, groups = {job.user for job in trace.jobs}, set(trace.groups.values())
+        # --weight takes a group's name too, unless a user has the same.
+        of_groups = {name: w for name, w in self.weights.items() if name in groups - users}
+        weights = {name: w for name, w in self.weights.items() if name not in of_groups}
+        _check_names(f"--weight: {trace.source} has no user", weights, users)
+        _check_names(f"--group-weight: {trace.source} has no group", self.group_weights, groups)
         if self.report and not os.access(self.report.parent, os.W_OK):
             raise InputError(f"--report: {self.report.parent} is not a folder that can be written")
         if self.report and self.report.resolve() == Path(self.trace).resolve():
@@ -116,10 +120,11 @@ class Request:
         if self.estimates == "learned":
             trace = trace.undeclared()
         return trace, Setup(
-            *(self.cores, self.task_seconds, self.grace_seconds, self.weights),
+            *(self.cores, self.task_seconds, self.grace_seconds, weights),
             preemption=None if self.preemption == "auto" else self.preemption != "off",
             kills=self.preemption != "no-kill",
             task_spread=self.task_spread,
+            group_weights=of_groups | self.group_weights,
         )
 
     def show(self, comparison: "Comparison") -> None:
@@ -140,6 +145,13 @@ class Request:
             terminal.note(f"Wrote {self.report}")
 
 
+def _check_names(complaint: str, weights: dict[str, float], known: set[str]) -> None:
+    for name in sorted(weights.keys() - known):
+        close = difflib.get_close_matches(name, known, 1, 0.5)
+        hint = f"; did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"{complaint} {name!r}{hint}")
+
+
 def _lines(comparison: "Comparison") -> list[str]:
     from uwfq.bench import tables
 
@@ -149,6 +161,8 @@ def _lines(comparison: "Comparison") -> list[str]:
     users = tables.busiest(comparison)
     lines = [terminal.safe_line(f"{comparison.trace.source}: {tables.describe(comparison)}")]
     lines += table(["policy", *tables.COLUMNS], tables.policy_rows(comparison))
+    if groups := tables.group_rows(comparison):
+        lines += table(["group", "policy", *tables.USER_COLUMNS], groups)
     shown = tables.user_rows(comparison, users[:_USERS_SHOWN])
     lines += table(["user", "policy", *tables.USER_COLUMNS], shown)
     if len(users) > _USERS_SHOWN:

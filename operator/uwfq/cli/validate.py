@@ -21,11 +21,12 @@ def validate(paths: tuple[str, ...], recursive: bool, output: str) -> None:
 
     PATH is a manifest, a folder of manifests, a .sql or .py file, or - for standard input.
     """
-    from uwfq.api.manifests import check_dependencies, read_manifests
+    from uwfq.api.manifests import check_dependencies, check_scheduling, read_manifests
 
     warnings: list[str] = []  # held back, so that an error is the only line
     manifests = read_manifests(paths, recursive=recursive, warn=warnings.append)
     check_dependencies(manifests, warnings.append)
+    check_scheduling(manifests, warnings.append)
     for message in warnings:
         warn(message)
     if output == "json":

@@ -11,6 +11,8 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
+from uwfq.api.caps import CoreCaps
+from uwfq.api.terms import Terms
 from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.run import Run
 from uwfq.dispatch.work import Entry
@@ -30,16 +32,24 @@ def report_demands(queue: Queue, runs: Iterable[Run], now: float) -> None:
     """Tells the scheduler how many cores each user with a running job could use.
 
     A job that waits for its turn may want any number. One that waits for its own user's limit
-    can use none.
+    can use none, and nobody can use more than `maxCores`.
     """
     tasks: dict[str, float] = {}
+    terms: dict[str, Terms] = {}
     for run in runs:
-        tasks[run.entry.user] = tasks.get(run.entry.user, 0) + run.demand(now)
-    for user, wanted in tasks.items():
-        account = queue.accounts[user]
-        limit = queue.settings(user).max_running_jobs or queue.scheduling.max_running_jobs
-        waits = account.queued_jobs and account.running_jobs < limit
-        queue.scheduler.set_demand(user, math.inf if waits else wanted, now)
+        share = run.entry.terms.share
+        tasks[share], terms[share] = tasks.get(share, 0) + run.demand(now), run.entry.terms
+    caps = CoreCaps()
+    for share, each in terms.items():
+        account = queue.accounts[each.user]
+        limit = queue.settings(each.user).max_running_jobs or queue.scheduling.max_running_jobs
+        if account.queued_jobs and account.running_jobs < limit:
+            tasks[share] = math.inf
+        tasks[share] = min([tasks[share], *(most for _, most in each.max_cores)])
+        caps.add(each, tasks[share])
+    for share, wanted in tasks.items():
+        fill = caps.fill(terms[share])
+        queue.scheduler.set_demand(share, wanted / max(1, fill), now, capped=fill >= 1)
 
 
 def _is_hungry(run: Run) -> bool:
@@ -62,6 +72,7 @@ def admit(
     behind = Counter(held)
     total, passed, demand = held.total(), 0, 0.0
     refused: set[str] = set()
+    caps = CoreCaps()
     last_hungry = max((n for n, run in enumerate(ranked) if _is_hungry(run)), default=-1)
     for uid in scheduler.order(skip=refused.__contains__):
         entry = queue.entries[uid]
@@ -69,7 +80,7 @@ def admit(
             continue
         key, user = scheduler.key(uid), entry.user
         while passed < len(ranked) and scheduler.key(ranked[passed].entry.work.uid) < key:
-            demand += ranked[passed].claim(now)
+            demand += caps.add(ranked[passed].entry.terms, ranked[passed].claim(now))
             behind[ranked[passed].entry.user] -= not ranked[passed].entry.from_driver
             passed += 1
         waves = GUARDING_WAVES if passed <= last_hungry else WAVES
@@ -79,12 +90,13 @@ def admit(
         others_behind = behind.total() - behind[user]
         equal_part = max(1, limit // len(held | Counter([user]))) if total >= limit else limit
         has_room = total - others_behind < limit or held[user] < equal_part
+        has_room = has_room and caps.fill(entry.terms) < WAVES
         if not has_room or held[user] >= (queue.settings(user).max_running_jobs or limit):
-            refused.add(user)
+            refused.add(entry.terms.share)
             continue
         wanted = queue.estimate(entry).slot_seconds / SECONDS_PER_EXPECTED_TASK
         expected = max(FEWEST_EXPECTED_TASKS, min(wanted, cores))
         yield entry, expected
-        demand += expected
+        demand += caps.add(entry.terms, expected)
         held[user] += 1
         total += 1

@@ -10,6 +10,7 @@ from typing import Any
 
 from uwfq.api import bounded, limits
 from uwfq.api.protocol import AttemptState, Changes
+from uwfq_core.saved import number
 
 ATTEMPT_BYTES = 64 * 1024
 """A result, a log tail and a message at their limits, with every character of the text escaped."""
@@ -40,7 +41,12 @@ def read_changes(body: bytes) -> Changes:
         if len(attempts) > MOST_ATTEMPTS or len(fields) > _MOST_FIELDS:
             raise Unusable
         outputs = fields.pop("outputs", [])[: 2 * limits.KEPT_OUTPUTS]
+        use = islice(fields.pop("budgetUse", {}).items(), limits.BUDGETS)
         changes = Changes.model_validate(fields)
+        changes.budget_use = {
+            key[: 2 * _WORD_CHARACTERS]: max(0.0, min(number(used), _MOST_NUMBER))
+            for key, used in use
+        }
         changes.outputs = [each[:_WORD_CHARACTERS] for each in outputs if type(each) is str]
         # One at a time: pydantic would keep an error for each of a million bad ones.
         changes.attempts = [_attempt(each, len(body) > ATTEMPT_BYTES) for each in attempts]

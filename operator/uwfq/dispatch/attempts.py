@@ -33,7 +33,8 @@ class Lifecycle(Protocol):
 def describe(job: Job, dispatcher: Dispatcher, *, started: bool) -> str:
     """The message of a job that is in the queue and has nothing against it."""
     text = f"attempt {job.status.attempts} runs" if started else "waiting for its turn"
-    return f"{text} on {dispatcher.name}" + (f"; {dispatcher.notice}" if dispatcher.notice else "")
+    text += f" on {dispatcher.name}" + (f"; {dispatcher.notice}" if dispatcher.notice else "")
+    return text + dispatcher.queue.governance.note(dispatcher.queue.entries[job.uid].terms)
 
 
 class JobSponsor:
@@ -162,6 +163,7 @@ def _show_size(entry: Entry) -> None:
     status = _job(entry).status
     status.estimated_slot_seconds = round(entry.expected, 3)
     status.estimate_source = entry.source or None
+    status.group = entry.terms.group
 
 
 def _start_time(run: Run) -> float:

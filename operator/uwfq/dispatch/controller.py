@@ -252,6 +252,8 @@ class Controller:
             self._steps.supervise(job, now)
         if not job.running:
             self._steps.advance(job, now)
+        if job.dispatcher:
+            job.dispatcher.queue.scheduler.set_priority(job.uid, job.priority, now)
         status = job.status
         seen = status.dependencies_met, status.dependency_runs
         if status.observed_generation != job.generation or seen != met:

@@ -117,6 +117,9 @@ class Dispatcher:
 
     def tend(self, now: float) -> None:
         """Is due every few seconds, also with nothing queued."""
+        if self.queue.govern(now):
+            self._owner.review_all()
+        self.outbox.govern(self.queue.governance.rules)
         refusal = f"SharedSpark {self.name} takes no new queries: {self.hold}" if self.hold else ""
         self.queries.tend(now, self.queue.cores or self.planned_cores, refusal)
 
@@ -193,6 +196,7 @@ class Dispatcher:
         self.spark_version, self.answering = changes.spark_version, True
         self.connect_port, self.connect_problem = changes.connect_port, changes.connect_problem
         self.features = changes.features
+        self.queue.governance.count(changes.boot_id, changes.budget_use)
         self.queue.set_cores(changes.cores, now)
         if changes.boot_id != self.outbox.boot_id:
             logger.info("%s: connected to driver %s", self.name, changes.boot_id)

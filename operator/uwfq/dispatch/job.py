@@ -94,6 +94,10 @@ class Job:
         return self.spec.sql or self.spec.python or ""
 
     @property
+    def priority(self) -> int:
+        return self.spec.priority
+
+    @property
     def declared_size(self) -> float | None:
         return self.spec.estimated_slot_seconds
 

@@ -53,6 +53,8 @@ TRANSITIONS: dict[Event, tuple[tuple[Phase | None, ...], Phase]] = {
 
 Step = tuple[Event, Reason, str]
 
+_NOT_RETRIED = (Reason.INVALID_SPARK_CONF, Reason.LIMIT_EXCEEDED)
+
 FIRST_BACK_OFF = 2.0
 LONGEST_BACK_OFF = 300.0
 
@@ -113,7 +115,7 @@ def after_failure(job: Job, reason: Reason, message: str, now: float) -> Step:
     """Counts a failed attempt, and decides between another one and the end."""
     status = job.status
     failures = status.failures = (status.failures or 0) + 1
-    if failures > job.spec.backoff_limit or reason is Reason.INVALID_SPARK_CONF:
+    if failures > job.spec.backoff_limit or reason in _NOT_RETRIED:
         return Event.FAIL, reason, message
     delay = min(FIRST_BACK_OFF * 2 ** (failures - 1), LONGEST_BACK_OFF)
     status.retry_time = format_time(now + delay)

@@ -9,7 +9,7 @@ from typing import Protocol
 import aiohttp
 
 from uwfq.api import protocol
-from uwfq.api.protocol import Access, Attempt, Changes, Commands
+from uwfq.api.protocol import Access, Attempt, Changes, Commands, Rules
 from uwfq.dispatch import answers
 
 logger = logging.getLogger(__name__)
@@ -37,6 +37,7 @@ class Outbox:
     def __init__(self) -> None:
         self.filled = asyncio.Event()
         self._access: Access | None = None
+        self._rules: Rules | None = None
         self.reset("")
 
     def reset(self, boot_id: str) -> None:
@@ -50,6 +51,7 @@ class Outbox:
         self._order: list[str] = []
         self._confirmed_order: list[str] = []
         self._confirmed_access: Access | None = None
+        self._confirmed_rules: Rules | None = None
 
     def start(self, attempt: Attempt) -> None:
         self._start[attempt.id] = attempt
@@ -83,11 +85,17 @@ class Outbox:
             self._access = access
             self.filled.set()
 
+    def govern(self, rules: Rules) -> None:
+        if rules is not self._rules:
+            self._rules = rules
+            self.filled.set()
+
     def batch(self, term: int) -> Commands | None:
         unsent = self.boot_id and self._access is not self._confirmed_access
         access = self._access if unsent else None
+        rules = self._rules if self.boot_id and self._rules is not self._confirmed_rules else None
         ids = self._start or self._cancel or self._forget or self._discard
-        if not (ids or self._reordered() or access):
+        if not (ids or self._reordered() or access or rules):
             return None
         return Commands(
             boot_id=self.boot_id,
@@ -98,6 +106,7 @@ class Outbox:
             discard=list(self._discard),
             order=self._order,
             access=access,
+            rules=rules,
         )
 
     def confirm(self, batch: Commands) -> None:
@@ -109,6 +118,7 @@ class Outbox:
             self._discard.difference_update(batch.discard)
             self._confirmed_order = batch.order or []
             self._confirmed_access = batch.access or self._confirmed_access
+            self._confirmed_rules = batch.rules or self._confirmed_rules
 
     def _note(self, ids: set[str], attempt_id: str) -> None:
         if len(ids) < MOST_IDS:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from uwfq.api.base import format_duration
 from uwfq.api.reasons import Reason
+from uwfq.api.userjob import RestartPolicy
 from uwfq.dispatch import lifecycle
 from uwfq.dispatch.dependencies import Dependencies
 from uwfq.dispatch.dispatcher import Dispatcher
@@ -50,7 +51,7 @@ class Obstacles:
     def first(self, job: Job, now: float) -> Step | None:
         if (lifecycle.back_off_end(job) or 0) > now:
             return Event.WAIT, Reason.BACK_OFF, job.status.message or ""
-        return self._of_dependencies(job, now) or self._of_spark(job)
+        return self._of_dependencies(job, now) or self._of_spark(job) or self._of_budgets(job, now)
 
     def _of_dependencies(self, job: Job, now: float) -> Step | None:
         if problem := self.dependencies.check(job, self.together.window):
@@ -64,6 +65,13 @@ class Obstacles:
             )
             return Event.WAIT, Reason.WAITING_FOR_DEPENDENCY, message
         return None
+
+    def _of_budgets(self, job: Job, now: float) -> Step | None:
+        governance = self.dispatchers[job.spark].queue.governance
+        if (message := governance.refusal(job.user, job.namespace, now)) is None:
+            return None
+        waits = job.spec.restart_policy is RestartPolicy.ALWAYS and not self.closed_world
+        return Event.WAIT if waits else Event.FAIL, Reason.LIMIT_EXCEEDED, message
 
     def _of_spark(self, job: Job) -> Step | None:
         if (dispatcher := self.dispatchers.get(job.spark)) is None:

@@ -86,7 +86,7 @@ class Outlook:
             if kind not in estimates:
                 estimates[kind] = queue.estimate(entry)
             until = work + queue.live_size(entry, estimates[kind]) - entry.used
-            if not queue.scheduler.narrow(entry.user):  # who is first, but holds nobody up
+            if not queue.scheduler.narrow(entry.terms.share):  # who is first, but holds nobody up
                 work = until
             if not isinstance(job, Job):
                 continue

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from uwfq.api.limits import PARTITIONS
-from uwfq.api.protocol import Access, Attempt, AttemptState, Grant
+from uwfq.api.protocol import Access, Attempt, AttemptState, Grant, namespace_of
 from uwfq.dispatch.link import Outbox
 from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.run import Run
@@ -33,6 +33,8 @@ class Query:
     code: str = ""
     declared_size: float | None = None
     task_seconds: float | None = None
+    namespace: str = ""
+    priority: int = 0
 
 
 @dataclass(slots=True)
@@ -77,7 +79,9 @@ class Queries:
         """A query that the driver has begun. Who pays is not left to the driver, once known."""
         assert state.query
         grant = (self._grants or {}).get(state.query.grant)
-        return Query(state.id, (grant or state.query).user, state.query.fingerprint, state)
+        user = (grant or state.query).user
+        namespace = namespace_of(grant) if grant else state.query.namespace
+        return Query(state.id, user, state.query.fingerprint, state, namespace=namespace)
 
     def tend(self, now: float, cores: int, refusal: str) -> None:
         """Keeps the driver's access current. A `refusal` turns new queries away."""

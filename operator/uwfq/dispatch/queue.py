@@ -7,11 +7,14 @@ from typing import Any
 from uwfq.api.protocol import Sharing
 from uwfq.api.sharedspark import Scheduling, UserSettings
 from uwfq.dispatch.accounts import Accounts, certain
+from uwfq.dispatch.governance import Governance
+from uwfq.dispatch.shares import Shares
 from uwfq.dispatch.work import Entry as Entry
 from uwfq.dispatch.work import Remembered, Work
 from uwfq_core import Estimate, EstimateSource, Estimator, Policy, Scheduler, make_scheduler
 from uwfq_core.estimation.estimator import ALIKE
 from uwfq_core.preemption import long_task_seconds
+from uwfq_core.saved import mapping
 
 OBSERVED = "Observed"
 """The source of a size that the job's own tasks have shown."""
@@ -30,6 +33,7 @@ class Queue:
         self.cores = 0
         self.entries: dict[str, Entry] = {}
         self.accounts = Accounts()
+        self.governance = Governance(scheduling, now)
         self.estimator = Estimator()
         self.scheduler = self._new_scheduler(now)
         self.revision = 0
@@ -38,7 +42,12 @@ class Queue:
         self.configure(scheduling, now)
 
     def configure(self, scheduling: Scheduling, now: float) -> None:
-        replace = scheduling.policy != self.scheduling.policy
+        self.governance.configure(scheduling)
+        rulebook, regrouped = self.governance.rulebook, False
+        for entry in self.entries.values():
+            share, entry.terms = entry.terms.share, rulebook.terms(entry.user, entry.work.namespace)
+            regrouped |= share != entry.terms.share
+        replace = regrouped or scheduling.policy != self.scheduling.policy
         state = self.scheduler.snapshot(now) if replace else {}
         self.scheduling = scheduling
         if replace:
@@ -47,9 +56,23 @@ class Queue:
         earlier, self._users = self._users, {user.name: user for user in scheduling.users}
         for user in earlier | self._users:
             self.scheduler.set_weight(user, self.settings(user).weight, now)
+        weights = {group.name: group.weight for group in scheduling.groups}
+        self.scheduler.set_groups(weights, rulebook.group_of, now)
         self.accounts.set_weights({user.name: user.weight for user in scheduling.users}, now)
+        self.accounts.set_groups(weights, now)
+        self._shares = Shares(self.scheduler, self.governance, lambda u: self.settings(u).weight)
+        for entry in self.entries.values():
+            self._shares.enter(entry.terms, now)
+            self.accounts.enrol(entry.user, entry.terms.group, now)
         if replace:
             self._restore_order(state, now)
+
+    def govern(self, now: float) -> bool:
+        """Follows the budgets. True if one was spent or has reset, which bears on waiting jobs."""
+        governance = self.governance
+        self.revision += governance.save_due(now, idle=not self.entries)
+        new_day = governance.new_day(now)
+        return (governance.check_due(now) and self._shares.judge(now)) or new_day
 
     def settings(self, user: str) -> UserSettings:
         return self._users.get(user, _DEFAULTS)
@@ -87,7 +110,10 @@ class Queue:
         entry = Entry(job, job.user, job.fingerprint, job.declared_size, 0, from_driver=from_driver)
         estimate = self.show_estimate(entry)
         self._enter(entry, now)
-        self.scheduler.submit(job.uid, entry.user, estimate.opening, now, source=entry.source)
+        self.scheduler.submit(
+            job.uid, entry.terms.share, estimate.opening, now, source=entry.source
+        )
+        self.scheduler.set_priority(job.uid, job.priority, now)
         self._size_by_tables(entry, now)
         self.revision += not from_driver
         return entry
@@ -113,7 +139,7 @@ class Queue:
     def scanned(self, entry: Entry, scans: Mapping[str, int], now: float) -> None:
         """Learns tables' sizes from a job's plans. Its user's next jobs may name the same ones."""
         if self.estimator.tables.learn(scans):
-            for uid in list(islice(self.scheduler.jobs_of(entry.user), _RESIZED_JOBS)):
+            for uid in list(islice(self.scheduler.jobs_of(entry.terms.share), _RESIZED_JOBS)):
                 self._size_by_tables(self.entries[uid], now)
 
     def observe(
@@ -131,6 +157,7 @@ class Queue:
         """Takes a job out, and charges its user what it used."""
         del self.entries[entry.work.uid]
         self.scheduler.finish(entry.work.uid, used, now)
+        self._shares.leave(entry.terms, now)
         if not entry.running:
             self.accounts[entry.user].queued_slot_seconds -= entry.size
         self.accounts.count(entry.user, now, queued=entry.running - 1, running=-entry.running)
@@ -138,12 +165,15 @@ class Queue:
 
     def snapshot(self, now: float) -> State:
         """What a restarted operator cannot read from the jobs themselves."""
-        return {"scheduler": self.scheduler.snapshot(now), "estimates": self.estimator.snapshot()}
+        return {
+            "scheduler": self.scheduler.snapshot(now),
+            "estimates": self.estimator.snapshot(),
+            "budgets": self.governance.budgets.snapshot(),
+        }
 
     def restore(self, state: State, jobs: Sequence[Remembered], now: float) -> None:
         """Fills an empty queue with the work that was in it, in order of arrival."""
-        if "estimates" in state:
-            self.estimator.restore(state["estimates"])
+        self._restore_learned(state)
         for work in jobs:
             user, size, source, running, used = work.standing
             entry = Entry(work, user, work.fingerprint, work.declared_size, 0)
@@ -159,8 +189,7 @@ class Queue:
 
     def recover(self, state: State, now: float) -> None:
         """Takes in saved state that turned up after jobs had joined."""
-        if "estimates" in state:
-            self.estimator.restore(state["estimates"])
+        self._restore_learned(state)
         self.scheduler = self._new_scheduler(now)
         self.configure(self.scheduling, now)
         self._restore_order(state.get("scheduler", {}), now)
@@ -181,6 +210,9 @@ class Queue:
     def _enter(self, entry: Entry, now: float) -> None:
         entry.size = entry.expected
         self.entries[entry.work.uid] = entry
+        entry.terms = self.governance.rulebook.terms(entry.user, entry.work.namespace)
+        self._shares.enter(entry.terms, now)
+        self.accounts.enrol(entry.user, entry.terms.group, now)
         self.accounts.count(entry.user, now, queued=1)
         self.accounts[entry.user].queued_slot_seconds += entry.size
 
@@ -198,10 +230,17 @@ class Queue:
                 self.scheduler.set_input(entry.work.uid, named)
                 self.scheduler.revise(entry.work.uid, estimate.opening, now)
 
+    def _restore_learned(self, state: State) -> None:
+        if "estimates" in state:
+            self.estimator.restore(state["estimates"])
+        self.governance.budgets.restore(mapping(state.get("budgets")))
+
     def _restore_order(self, state: State, now: float) -> None:
-        jobs = [(uid, e.user, e.size, e.used) for uid, e in self.entries.items()]
+        jobs = [(uid, e.terms.share, e.size, e.used) for uid, e in self.entries.items()]
         sources = {uid: entry.source for uid, entry in self.entries.items() if entry.source}
         self.scheduler.restore(state, jobs, now, sources)
+        for uid, entry in self.entries.items():
+            self.scheduler.set_priority(uid, entry.work.priority, now)
 
     def _new_scheduler(self, now: float) -> Scheduler:
         scheduling = self.scheduling

@@ -1,7 +1,9 @@
 """The unit that a queue holds, and its record there. UserJobs and sessions' queries are work."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
+
+from uwfq.api.terms import Terms
 
 
 class Standing(NamedTuple):
@@ -19,7 +21,11 @@ class Work(Protocol):
 
     uid: str
     user: str
+    namespace: str
     fingerprint: str
+
+    @property
+    def priority(self) -> int: ...
 
     @property
     def code(self) -> str:
@@ -64,6 +70,8 @@ class Entry:
     """The size to show for it, and where that came from."""
     from_driver: bool = False
     """The driver began it unasked. No limit on running jobs applies, and nothing is stored."""
+    terms: Terms = field(init=False)
+    """Its group and limits, which follow the SharedSpark's spec."""
 
     @property
     def job(self) -> Any:

@@ -4,7 +4,9 @@ import threading
 import uuid
 from collections import OrderedDict, deque
 from collections.abc import Callable
+from itertools import takewhile
 
+from uwfq.api.limits import BUDGETS
 from uwfq.api.protocol import AttemptState, Changes, Feature
 
 REMEMBERED_IDS = 50_000
@@ -29,6 +31,7 @@ class Ledger:
         self._lock = threading.Lock()
         # In order of last change, so that reading the newest does not walk them all.
         self._states: dict[str, tuple[int, AttemptState]] = {}
+        self._spent: dict[str, tuple[int, float]] = {}  # likewise
         self._forgotten: OrderedDict[str, None] = OrderedDict()
         self._ended_queries: deque[str] = deque()
 
@@ -59,6 +62,20 @@ class Ledger:
             changed = self.version != before
         if changed:
             self._on_change()
+
+    def spend(self, keys: list[str], slot_seconds: float) -> None:
+        """Adds to the use of these budgets."""
+        with self._lock:
+            self.version += 1
+            for key in keys:
+                self._spent[key] = self.version, self._spent.pop(key, (0, 0))[1] + slot_seconds
+            while len(self._spent) > BUDGETS:
+                del self._spent[next(iter(self._spent))]
+        self._on_change()
+
+    def spent(self, key: str) -> float:
+        with self._lock:
+            return self._spent.get(key, (0, 0))[1]
 
     def set_cores(self, cores: int) -> None:
         with self._lock:
@@ -95,6 +112,7 @@ class Ledger:
                 if version <= since:
                     break
                 attempts.append(state)
+            spent = takewhile(lambda item: item[1][0] > since, reversed(self._spent.items()))
             return Changes(
                 boot_id=self.boot_id,
                 version=self.version,
@@ -106,6 +124,7 @@ class Ledger:
                 connect_port=self.connect_port,
                 connect_problem=self.connect_problem,
                 attempts=attempts[::-1],
+                budget_use={key: round(used, 3) for key, (_, used) in spent},
             )
 
     def _put(self, state: AttemptState) -> None:

@@ -10,7 +10,7 @@ import os
 import time
 from contextlib import suppress
 
-from uwfq.api.protocol import AttemptState, Outcome, QueryOrigin
+from uwfq.api.protocol import AttemptState, Outcome, QueryOrigin, namespace_of
 from uwfq.driver.application import Application
 from uwfq.driver.jvm import CALL_ERRORS
 from uwfq.driver.ledger import Ledger
@@ -38,7 +38,13 @@ class Leftovers:
             if not self._meter.hand_over(run.account, _id(run)):
                 return
             text = f"tasks left by {attempt.name}"[:200]
-            origin = QueryOrigin(grant="", user=attempt.user, fingerprint="", text=text)
+            origin = QueryOrigin(
+                grant="",
+                user=attempt.user,
+                namespace=namespace_of(attempt),
+                fingerprint="",
+                text=text,
+            )
             self._ledger.add(AttemptState(id=_id(run), started=time.time(), query=origin))
             self._since[run] = time.time()
             tasks = _tasks(run)
@@ -46,6 +52,9 @@ class Leftovers:
         with suppress(*CALL_ERRORS):
             for thread in filter(None, map(self._threads.retire, tasks)):
                 os.setpriority(os.PRIO_PROCESS, thread, _LOWEST_PRIORITY)
+
+    def runs(self) -> list[Run]:
+        return list(self._since)
 
     def tasks(self, now: float) -> dict[int, bool]:
         """Their ids, and for each whether its executor is due to be replaced.

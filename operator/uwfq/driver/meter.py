@@ -87,7 +87,8 @@ class Meter:
         with self._changed:
             if not account.running_tasks or account not in self._attempt_ids:
                 return False
-            account.ended_seconds -= account.slot_seconds(time.time())
+            account.handed_over = account.slot_seconds(time.time())
+            account.ended_seconds -= account.handed_over
             account.completed_tasks = account.preempted_tasks = 0
             account.lost_seconds = account.shuffle_seconds = 0
             self._attempt_ids[account] = attempt_id

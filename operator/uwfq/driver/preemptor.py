@@ -5,8 +5,10 @@ import time
 from collections.abc import Callable, Hashable, Iterable
 from typing import cast
 
+from uwfq.api.caps import CoreCaps
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
+from uwfq.driver.governor import Governor
 from uwfq.driver.job import JobFailed
 from uwfq.driver.jvm import CALL_ERRORS, Java
 from uwfq.driver.ledger import Ledger
@@ -14,6 +16,7 @@ from uwfq.driver.leftovers import Leftovers
 from uwfq.driver.meter import Meter
 from uwfq.driver.ranking import Ranking
 from uwfq.driver.run import Run
+from uwfq.driver.seats import Claim
 from uwfq.driver.starvation import Starvation, stuck
 from uwfq.driver.threads import start_thread
 from uwfq_core.preemption import (
@@ -43,6 +46,7 @@ class Preemptor:
         meter: Meter,
         ranking: Ranking,
         leftovers: Leftovers,
+        governor: Governor,
         fail: Callable[[Run, JobFailed], None],
     ) -> None:
         classes, context = application.classes, application.context
@@ -50,6 +54,7 @@ class Preemptor:
         self._extra_cores = classes.new("preemption.ExtraCores", context, pools)
         self._pools, self._ledger, self._meter = pools, ledger, meter
         self._ranking, self._leftovers, self._fail = ranking, leftovers, fail
+        self._governor = governor
         self._rules, self._starvation = Preemption(), Starvation()
         self._limit = Limit()
         self._extra: set[Hashable] = set()
@@ -70,8 +75,9 @@ class Preemptor:
         cores = max(1, self._ledger.cores)
         runs = [run for run in self._ranking.runs() if run.attempt.long_task_seconds]
         with self._meter.still():
-            loads = [_load(run, now) for run in runs]
+            loads = [_load(run, self._governor.claim(run.attempt), now) for run in runs]
             endless = {load: count for load in loads if (count := _endless_tasks(_run(load)))}
+        self._cap(loads)
         for load, share in self._starvation.endless_over_share(loads, endless, cores, now):
             self._fail(_run(load), _over_share(endless[load], share))
         limit = self._rules.decide(loads, cores, now, self._kill)
@@ -90,6 +96,14 @@ class Preemptor:
             self._extra_cores.replaceExecutorOf(task)
         self._replaced = overdue
 
+    def _cap(self, loads: list[Load]) -> None:
+        """Tasks that `maxCores` holds back are not waiting for anybody."""
+        caps, terms = CoreCaps(), [self._governor.terms(_run(load).attempt) for load in loads]
+        for load, each in zip(loads, terms, strict=True):
+            caps.add(each, len(load.running))
+        for load, each in zip(loads, terms, strict=True):
+            load.waiting = int(caps.add(each, load.waiting))
+
     def _kill(self, load: Load, task: Task) -> bool:
         run, number = _run(load), cast(int, task.id)
         # Its end must not be booked before it is known to be preempted.
@@ -106,7 +120,7 @@ class Preemptor:
         return bool(verdict == "Killed")
 
 
-def _load(run: Run, now: float) -> Load:
+def _load(run: Run, claim: Claim, now: float) -> Load:
     account, attempt, tasks, dying = run.account, run.attempt, [], 0
     for stage in account.stages.values():
         for task, (index, launched) in stage.running.items():
@@ -119,8 +133,8 @@ def _load(run: Run, now: float) -> Load:
     unsafe = account.stages and not any(stage.killable for stage in account.stages.values())
     return Load(
         run,
-        attempt.user,
-        attempt.weight,
+        claim.user,
+        claim.weight,
         attempt.long_task_seconds,
         0 if run.stopped_as else account.pending_tasks + dying,
         tasks,
@@ -128,6 +142,8 @@ def _load(run: Run, now: float) -> Load:
         account.slot_seconds(now),
         account.lost_seconds,
         killable=attempt.preemptible is not False and not unsafe and not run.stopped_as,
+        group=claim.group,
+        group_weight=claim.group_weight,
     )
 
 

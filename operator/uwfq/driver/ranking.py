@@ -7,6 +7,8 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from uwfq.api.protocol import WriteWait
+from uwfq.api.terms import Payer
+from uwfq.driver.governor import Governor
 from uwfq.driver.jvm import CALL_ERRORS, Java
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.meter import Meter
@@ -41,10 +43,13 @@ def inherit(order: Iterable[str], waits_for: Mapping[str, Iterable[str]]) -> lis
 class Ranking:
     """The dispatcher's order, with new queries and with writers that others wait for moved up."""
 
-    def __init__(self, runs: dict[str, Run], pools: Java, ledger: Ledger, meter: Meter) -> None:
+    def __init__(
+        self, runs: dict[str, Run], pools: Java, ledger: Ledger, meter: Meter, governor: Governor
+    ) -> None:
         self.order: list[str] = []
         """The dispatcher's."""
         self._runs, self._pools, self._ledger, self._meter = runs, pools, ledger, meter
+        self._governor, self._capped = governor, False
         self._lock = threading.Lock()
         self._in_force: list[str] = []
         self._waits: dict[tuple[str, int], _Wait] = {}
@@ -59,6 +64,9 @@ class Ranking:
             runs = self._runs.copy()
             newcomers = [i for i, run in runs.items() if run.newcomer and i not in self.order]
             self._in_force = inherit([*newcomers, *self.order, *runs], self._waits_for(runs))
+            if (caps := self._core_caps(runs.values())) or self._capped:
+                self._pools.cap(caps)
+                self._capped = bool(caps)
             self._pools.rank(self._pool_names(self._in_force))
         self._meter.published.set()
 
@@ -82,6 +90,14 @@ class Ranking:
         for run in self.runs():
             if run.job.seat.tag == tag:
                 self._ledger.update({run.attempt.id: {"write_wait": next(iter(shown), None)}})
+
+    def _core_caps(self, runs: Iterable[Run]) -> str:
+        """For `Pools.cap`."""
+        capped: dict[tuple[Payer, int], list[str]] = {}
+        for run in runs:
+            for cap in self._governor.terms(run.attempt).max_cores:
+                capped.setdefault(cap, []).append(run.job.seat.pool)
+        return ",".join(f"{cores} {' '.join(pools)}" for (_, cores), pools in capped.items())
 
     def _waits_for(self, runs: dict[str, Run]) -> dict[str, list[str]]:
         ids = {run.job.seat.tag: name for name, run in runs.items()} if self._waits else {}

@@ -11,7 +11,9 @@ from py4j.protocol import Py4JError, Py4JJavaError
 from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome, QueryOrigin
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
+from uwfq.driver.connect.call import Call
 from uwfq.driver.connect.gateway import Gateway
+from uwfq.driver.governor import TICK_SECONDS, Governor
 from uwfq.driver.jar.job import JarJob
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
@@ -30,7 +32,7 @@ from uwfq.driver.run import Fields, Run
 from uwfq.driver.seats import Seats
 from uwfq.driver.sql.job import SqlEngine, SqlJob
 from uwfq.driver.sql.whole import ResultWriter
-from uwfq.driver.threads import JobThreads
+from uwfq.driver.threads import JobThreads, repeat
 
 STOP_SECONDS = 10
 """How long an outcome waits for killed tasks, or for planning that ignores an interrupt."""
@@ -73,10 +75,18 @@ class Runner:
             self._seats = Seats(application, lambda *wait: self._ranking.write_waits(*wait))
             pools = self._seats.pools
             self._meter = Meter(application, ledger, on_lost, self._hold_behind)
-            self._ranking: Ranking = Ranking(self._runs, pools, ledger, self._meter)
+            self.governor = Governor(ledger, self._meter, self._fail)
+            self._ranking: Ranking = Ranking(self._runs, pools, ledger, self._meter, self.governor)
             self._leftovers = Leftovers(application, ledger, self._meter)
             Preemptor(
-                application, pools, ledger, self._meter, self._ranking, self._leftovers, self._fail
+                application,
+                pools,
+                ledger,
+                self._meter,
+                self._ranking,
+                self._leftovers,
+                self.governor,
+                self._fail,
             )
             self._conf = JobConf(application.context.conf(), application.plain)
             self._sql = SqlEngine(application)
@@ -84,6 +94,7 @@ class Runner:
         except (Py4JError, LookupError) as error:
             raise application.unsupported(error) from None
         self.gateway = Gateway(application, self._seats, self._conf, self._sql, self, self._threads)
+        repeat("governor", TICK_SECONDS, self._govern)
 
     def apply(self, commands: Commands) -> None:
         for attempt_id in commands.cancel:
@@ -91,6 +102,8 @@ class Runner:
             unseen = AttemptState(id=attempt_id, started=now, finished=now)
             self.ledger.add(unseen.model_copy(update=_CANCELLED))
             self.cancel(attempt_id)
+        if commands.rules is not None:
+            self.governor.obey(commands.rules)
         if commands.access is not None:
             self.gateway.allow(commands.access)
         for attempt_id in commands.forget:
@@ -101,7 +114,7 @@ class Runner:
         if commands.order is not None:
             self._ranking.order = commands.order
         try:
-            if admitted or commands.order is not None:
+            if admitted or commands.order is not None or commands.rules:
                 self._ranking.apply()
         finally:
             for run in admitted:
@@ -119,10 +132,11 @@ class Runner:
                 self.ledger.add(state)
 
         started = time.time()
-        self._seats.open(job.seat, attempt)
+        self._seats.open(job.seat, attempt, self.governor.claim(attempt))
         account = self._meter.open(job.seat.tag, attempt.id, enter)
         alone = all(other.attempt.user != attempt.user for other in self._runs.copy().values())
-        run = self._runs[attempt.id] = Run(attempt, job, account, newcomer=alone)
+        newcomer = alone and not self.governor.overrun(attempt)
+        run = self._runs[attempt.id] = Run(attempt, job, account, newcomer=newcomer)
         try:
             self._ranking.apply()
         finally:
@@ -155,7 +169,7 @@ class Runner:
             keep = attempt.keep
             output = KeptOutput(self._store, attempt.id, keep, attempt.user) if keep else None
             job = self._job_for(attempt, output)
-            self._seats.open(job.seat, attempt)
+            self._seats.open(job.seat, attempt, self.governor.claim(attempt))
         except Exception as error:
             ending = self._explain(attempt, error)
             self.ledger.update({attempt.id: ending | {"finished": time.time()}})
@@ -180,7 +194,12 @@ class Runner:
     def _hold_behind(self, attempt_ids: set[str]) -> None:
         self._ranking.hold_behind(attempt_ids)
 
+    def _govern(self) -> None:
+        self.governor.look(self._runs.copy().values(), self._leftovers.runs())
+
     def _fail(self, run: Run, error: JobFailed) -> None:
+        if isinstance(run.job, Call):
+            run.job.explain(error)
         self._threads.submit(self._stop, run, _failure(error))
 
     def _stop(self, run: Run, ending: Fields) -> None:
@@ -240,6 +259,7 @@ class Runner:
         with run.reporting:
             if self._runs.get(run.attempt.id) is not run:
                 return
+            self.governor.count(run)
             final = {"finished": time.time(), "running_tasks": 0, "pending_tasks": 0}
             final["output_kept"] = bool(run.output and run.output.finish())
             self.ledger.update({run.attempt.id: self._meter.figures(run.account) | ending | final})

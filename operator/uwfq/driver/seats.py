@@ -9,6 +9,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from uwfq.api.limits import PARTITIONS
 from uwfq.api.protocol import Attempt, Sharing
@@ -30,6 +31,15 @@ class Seat:
     """Marks the Spark jobs of the present holder. Never used twice."""
     sessions: Java = None
     """A `SessionGroup`, from its first use on. A Connect query uses its client's instead."""
+
+
+class Claim(NamedTuple):
+    """What an attempt's user has a right to, beside others."""
+
+    user: str
+    weight: float
+    group: str | None = None
+    group_weight: float = 1
 
 
 def describe(attempt: Attempt) -> str:
@@ -73,7 +83,7 @@ class Seats:
         seat.sessions = seat.sessions or self.sessions.newGroup()
         return seat.sessions
 
-    def open(self, seat: Seat, attempt: Attempt) -> None:
+    def open(self, seat: Seat, attempt: Attempt, claim: Claim) -> None:
         """Gives it the attempt's hints, and lets its pool compete for cores."""
         tasks = (attempt.scan_partitions, attempt.shuffle_partitions)
         sizes = (attempt.scan_bytes, attempt.shuffle_bytes)
@@ -90,8 +100,8 @@ class Seats:
         elif attempt.sharing is Sharing.JOB_FAIR:
             self.pools.openForJob(seat.pool)
         else:
-            weight = min(max(round(attempt.weight * _WEIGHT_SCALE), 1), 2**31 - 1)
-            self.pools.openForUser(seat.pool, attempt.user, weight)
+            group = claim.group or "", _pool_weight(claim.group_weight)
+            self.pools.openInGroup(seat.pool, *group, claim.user, _pool_weight(claim.weight))
 
     def close(self, seat: Seat) -> None:
         """Its holder starts no further task and no further write."""
@@ -111,3 +121,7 @@ class Seats:
                 self._free.append(seat)
             else:
                 self._resting.append((time.monotonic() + QUARANTINE_SECONDS, seat))
+
+
+def _pool_weight(weight: float) -> int:
+    return min(max(round(weight * _WEIGHT_SCALE), 1), 2**31 - 1)

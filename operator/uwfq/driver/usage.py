@@ -101,6 +101,8 @@ class Account:
     stages: dict[str, Stage] = field(default_factory=dict)
     """Those that have not ended, or still have a task running."""
     ended_seconds: float = 0
+    handed_over: float = 0
+    """What it had used when its leftovers began to count from zero."""
     shuffle_seconds: float = 0
     completed_tasks: int = 0
     preempted_tasks: int = 0

@@ -231,11 +231,10 @@ class Host:
                 await asyncio.sleep(CHECK_SECONDS)
 
     def _announce(self, old: SharedSparkStatus, new: SharedSparkStatus) -> None:
+        about = self.spark.metadata.model_dump(include={"namespace", "name", "uid"})
+        about["kind"] = SHARED_SPARK.name
         if new.reason != old.reason:
-            about = self.spark.metadata.model_dump(include={"namespace", "name", "uid"})
-            self._context.events.add(
-                about | {"kind": SHARED_SPARK.name},
-                new.reason or "",
-                new.message or "",
-                warning=new.reason not in (DriverReason.READY, DriverReason.PROVING),
-            )
+            trouble = new.reason not in (DriverReason.READY, DriverReason.PROVING)
+            self._context.events.add(about, new.reason or "", new.message or "", warning=trouble)
+        for warning in set(new.warnings or ()) - set(old.warnings or ()):
+            self._context.events.add(about, "SettingHasNoEffect", warning, warning=True)

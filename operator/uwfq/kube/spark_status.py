@@ -4,7 +4,9 @@ import time
 from enum import StrEnum
 
 from uwfq.api.base import conditions
+from uwfq.api.protocol import Feature
 from uwfq.api.sharedspark import SharedSparkStatus
+from uwfq.api.terms import warnings
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.kube.workload import DriverReason, DriverState
 
@@ -66,4 +68,15 @@ def spark_status(
         running_jobs=len(dispatcher.runs),
         queued_jobs=len(queue.entries) - len(dispatcher.runs),
         users=queue.accounts.shares(now) or None,
+        groups=queue.accounts.group_shares(now) or None,
+        budgets=queue.governance.budgets.fullest(queue.governance.rulebook, now, 50) or None,
+        warnings=_warnings(dispatcher) or None,
     )
+
+
+def _warnings(dispatcher: Dispatcher) -> list[str]:
+    found = warnings(dispatcher.queue.scheduling)
+    too_old = dispatcher.answering and Feature.LIMITS not in dispatcher.features
+    if too_old and dispatcher.queue.governance.rulebook.has_limits:
+        found.append("the driver's image is too old to keep to limits and budgets; upgrade it")
+    return found

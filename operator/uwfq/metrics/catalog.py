@@ -20,6 +20,8 @@ class Metric:
 # Not `namespace`, which Prometheus sets to the operator's own.
 _SPARK = ("shared_spark",)
 _USER = (*_SPARK, "user")
+_GROUP = (*_SPARK, "group")
+_PAYER = (*_SPARK, "kind", "name")
 _SECONDS = (0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 10800, 43200)
 
 USED = Metric(
@@ -71,6 +73,29 @@ FINISHED = Metric(
     (*_USER, "outcome"),
     "Jobs that finished, by outcome: succeeded, failed or cancelled.",
 )
+
+GROUP_USED = Metric(
+    "uwfq_group_used_slot_seconds_total", "counter", _GROUP, "Core time of the members' tasks."
+)
+GROUP_ENTITLED = Metric(
+    "uwfq_group_entitled_slot_seconds_total",
+    "counter",
+    _GROUP,
+    "The group's part, by weight, of the core time that anyone used while it had jobs.",
+)
+GROUP_WEIGHT = Metric("uwfq_group_weight", "gauge", _GROUP, "The group's weight.")
+GROUP_USERS = Metric(
+    "uwfq_group_active_users", "gauge", _GROUP, "Members with a queued or running job."
+)
+GROUP_TASKS = Metric("uwfq_group_running_tasks", "gauge", _GROUP, "Tasks that hold a core.")
+GROUP_QUEUED = Metric("uwfq_group_queued_jobs", "gauge", _GROUP, "Jobs that wait in the queue.")
+BUDGET_USED = Metric(
+    "uwfq_budget_used_slot_seconds",
+    "gauge",
+    _PAYER,
+    "What a user or group has spent of their budget in its present period.",
+)
+BUDGET = Metric("uwfq_budget_slot_seconds", "gauge", _PAYER, "What that budget allows.")
 
 DRIVER_UP = Metric("uwfq_spark_driver_up", "gauge", _SPARK, "1 if the driver answers.")
 ACCEPTING = Metric(

@@ -15,7 +15,7 @@ from uwfq.dispatch.lifecycle import Event
 from uwfq.dispatch.observer import Observer
 from uwfq.dispatch.queries import Query
 from uwfq.dispatch.queue import Entry
-from uwfq.metrics import catalog
+from uwfq.metrics import catalog, groups
 from uwfq.metrics.jobs import Jobs
 from uwfq.metrics.samples import Histogram, Sample, render
 from uwfq.metrics.users import OUTCOMES, Users
@@ -131,6 +131,7 @@ class Exporter(Observer):
             yield catalog.VIRTUAL_TIME, (name,), queue.scheduler.virtual_time
             yield from books.users.samples(name)
             yield from books.jobs.samples(name)
+            yield from groups.samples(name, queue, self._cap, self._controller.clock())
 
     def _books_of(self, dispatcher: Dispatcher) -> _Books:
         if dispatcher not in self._books:

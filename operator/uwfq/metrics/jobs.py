@@ -42,7 +42,9 @@ class Jobs:
         self._follow(now)
         if inherited:
             self._inherited[entry.work.uid] = entry.used
-        self._shadow.submit(entry.work.uid, entry.user, entry.size - entry.used, now)
+        self._shadow.submit(
+            entry.work.uid, entry.user, entry.size - entry.used, now, entry.terms.group
+        )
 
     def started(self, job: Job) -> None:
         self._observe(catalog.WAIT, _between(job.status.queued_time, job.status.start_time))
@@ -103,6 +105,8 @@ class Jobs:
         if queue.scheduling is not self._scheduling:
             for user in (*self._scheduling.users, *queue.scheduling.users):
                 self._shadow.set_weight(user.name, queue.settings(user.name).weight, now)
+            for group in queue.scheduling.groups:
+                self._shadow.set_group_weight(group.name, group.weight, now)
             self._scheduling = queue.scheduling
 
     def _observe(self, metric: catalog.Metric, value: float | None) -> None:

@@ -320,6 +320,9 @@ spec:
               user:
                 type: string
                 description: Whose share pays.
+              group:
+                type: string
+                description: The group whose share that is part of, if any.
               sharedSpark:
                 type: string
                 description: Where the job runs, as namespace/name.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pydantic import ValidationError
 
 from uwfq.api.errors import InputError
-from uwfq.api.manifests import Manifest, read_manifests
+from uwfq.api.manifests import Manifest, check_scheduling, read_manifests
 from uwfq.api.manifests.problems import first_problem
 from uwfq.api.sharedspark import Scheduling, SharedSpark, SharedSparkSpec
 from uwfq.api.userjob import UserJob
@@ -37,6 +37,7 @@ def read_workload(
     jobs = [each.resource for each in manifests if isinstance(each.resource, UserJob)]
     if not jobs:
         raise InputError(f"{manifests[0].source}: there is no UserJob to run")
+    check_scheduling(manifests, warnings.append)
     spec = _shared_spark(manifests, jobs)
     flags = {"policy": policy, "advisoryTaskSeconds": task_seconds}
     try:

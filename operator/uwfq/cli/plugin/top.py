@@ -12,9 +12,10 @@ from uwfq.cli.plugin import flags
 from uwfq.cli.terminal import columns, note, safe_line, write_json
 
 if TYPE_CHECKING:
+    from uwfq.api.sharedspark import BudgetUse, GroupShare, UserShare
     from uwfq.cli.plugin.cluster import Cluster
 
-_HEADER = ("USER", "WEIGHT", "RUNNING", "QUEUED", "CORES", "SHARE", "FAIR SHARE", "BEHIND")
+_FIGURES = ("WEIGHT", "RUNNING", "QUEUED", "CORES", "SHARE", "FAIR SHARE", "BEHIND")
 
 
 @click.command()
@@ -25,7 +26,7 @@ _HEADER = ("USER", "WEIGHT", "RUNNING", "QUEUED", "CORES", "SHARE", "FAIR SHARE"
 @flags.all_namespaces
 @flags.on_cluster
 async def top(cluster: Cluster, name: str | None, output: str, all_namespaces: bool) -> None:
-    """Show each user's share of the cores.
+    """Show each group's and user's share of the cores, and their budgets.
 
     Without a name, for the SharedSparks that the namespace's jobs and sessions use. Sessions'
     queries count as jobs. SHARE is the user's part of the last minute's core time, and BEHIND is in
@@ -59,18 +60,38 @@ def _lines(spark: dict[str, Any]) -> Iterator[str]:
     )
     if status.phase != "Ready" and status.message:
         yield safe_line(f"{status.reason}: {status.message}")
-    if not status.users:
+    yield from (safe_line(f"Warning: {warning}") for warning in status.warnings or ())
+    if groups := status.groups:
+        rows = ([g.name, str(g.active_users), *_figures(g)] for g in sorted(groups, key=_busiest))
+        yield from (*columns(("GROUP", "USERS", *_FIGURES), rows), "")
+    if status.users:
+        grouped = any(user.group for user in status.users)
+        rows = (
+            [user.name, *[user.group or "-"] * grouped, *_figures(user)]
+            for user in sorted(status.users, key=_busiest)
+        )
+        yield from columns(("USER", *["GROUP"] * grouped, *_FIGURES), rows)
+    else:
         yield "No user has unfinished jobs."
-        return
-    rows = (
-        [
-            user.name,
-            f"{user.weight:g}",
-            *map(str, (user.running_jobs, user.queued_jobs, user.running_tasks)),
-            f"{user.share:.0%}",
-            f"{user.fair_share:.0%}",
-            f"{user.lag_slot_seconds:z.1f}",
-        ]
-        for user in sorted(status.users, key=lambda user: (-user.share, user.name))
-    )
-    yield from columns(_HEADER, rows)
+    if status.budgets:
+        header = ("BUDGET OF", "USED", "ALLOWED", "THEN", "RESETS")
+        yield from ("", *columns(header, map(_budget, status.budgets)))
+
+
+def _busiest(share: UserShare | GroupShare) -> tuple[float, str]:
+    return -share.share, share.name
+
+
+def _figures(share: UserShare | GroupShare) -> list[str]:
+    return [
+        f"{share.weight:g}",
+        *map(str, (share.running_jobs, share.queued_jobs, share.running_tasks)),
+        f"{share.share:.0%}",
+        f"{share.fair_share:.0%}",
+        f"{share.lag_slot_seconds:z.1f}",
+    ]
+
+
+def _budget(use: BudgetUse) -> list[str]:
+    amounts = f"{use.used_slot_seconds:.0f}", f"{use.slot_seconds:.0f}"
+    return [f"{use.kind} {use.name}", *amounts, use.action, use.reset_time or "-"]

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 
-from uwfq.api.protocol import Attempt, Grant, Outcome, QueryOrigin
+from uwfq.api.protocol import Attempt, Grant, Outcome, QueryOrigin, namespace_of
 from uwfq.api.reasons import Reason
 from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.jvm import CALL_ERRORS, Java
@@ -43,6 +43,11 @@ class Call:
                 break
             time.sleep(0.05)
 
+    def explain(self, error: JobFailed) -> None:
+        """Tells the client this, and not that it was cancelled, should it be stopped."""
+        with suppress(*CALL_ERRORS):
+            self._bridge.explain(self._id, f"{error.reason}: {error.message}")
+
     def stop(self) -> None:
         self._stopped = True
         with suppress(*CALL_ERRORS):
@@ -59,6 +64,7 @@ class Call:
         return QueryOrigin(
             grant=grant.id,
             user=grant.user,
+            namespace=namespace_of(grant),
             fingerprint=hashlib.sha256(shape.encode(errors="replace")).hexdigest()[:16],
             text=" ".join((sql or kinds).split())[:_TEXT_CHARACTERS],
         )

@@ -16,6 +16,7 @@ from uwfq.driver.channel import open_channel
 from uwfq.driver.connect.call import Call
 from uwfq.driver.connect.principals import ClientSession, Principal, Refused
 from uwfq.driver.connect.session_setup import SessionSetup
+from uwfq.driver.governor import Governor
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import Java
@@ -44,6 +45,7 @@ class CallRunner(Protocol):
     """Runs calls among the other attempts."""
 
     ledger: Ledger
+    governor: Governor
 
     def adopt(self, attempt: Attempt, job: Job, origin: Callable[[], QueryOrigin]) -> None: ...
 
@@ -156,6 +158,9 @@ class SessionManager:
             return
         if why := "the driver is stopping" if self._ledger.stopping else self._access.refusal:
             raise Refused("FAILED_PRECONDITION", f"No new {what} are taken: {why}. Try again soon.")
+        overrun = self._runner.governor.overrun(principal.grant)
+        if overrun and overrun.refuses and what == "queries":
+            raise Refused("RESOURCE_EXHAUSTED", f"{Reason.LIMIT_EXCEEDED}: {overrun.message}.")
         user = principal.grant.user
         theirs = [p for p in self._principals.values() if p.grant.user == user and not p.seat]
         sessions = [session for each in theirs for session in each.sessions.values()]

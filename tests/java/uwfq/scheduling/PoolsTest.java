@@ -78,6 +78,18 @@ class PoolsTest {
   }
 
   @Test
+  void aGroupsPoolHoldsItsUsersPoolsAndGoesWithTheLastOfThem() {
+    pools.openInGroup("a", "finance", 2000, "ana", 1000);
+    pools.openInGroup("b", "finance", 2000, "bo", 1000);
+    Schedulable group = branch("users").schedulableQueue().peek();
+    assertEquals(List.of(2000, 2), List.of(group.weight(), group.schedulableQueue().size()));
+    pools.close("a");
+    assertEquals(1, group.schedulableQueue().size());
+    pools.close("b");
+    assertEquals(0, branch("users").schedulableQueue().size());
+  }
+
+  @Test
   void aUsersPoolGoesWithTheLastOfTheirAttempts() {
     pools.openForUser("a", "ana", 1000);
     pools.openForUser("b", "ana", 1000);

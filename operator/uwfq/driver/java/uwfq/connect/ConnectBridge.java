@@ -114,6 +114,13 @@ public class ConnectBridge {
     }
   }
 
+  public void explain(String id, String why) {
+    ConnectCall call = call(id);
+    if (call != null) {
+      call.explanation = why;
+    }
+  }
+
   public void stop(String id) {
     ConnectCall call = call(id);
     if (call != null) {

@@ -37,6 +37,10 @@ class ConnectCall {
   private ExecuteHolder holder;
   private boolean stopped;
   volatile boolean failed;
+
+  /** Why the driver stops it, if its client is to hear more than that it was cancelled. */
+  volatile String explanation;
+
   private int attached;
   private long cutOff;
 

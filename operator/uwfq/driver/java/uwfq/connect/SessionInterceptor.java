@@ -69,7 +69,13 @@ class SessionInterceptor implements ServerInterceptor {
           @Override
           public void close(Status status, Metadata trailers) {
             listener.answering(status.isOk());
-            delegate().close(status, trailers);
+            ConnectCall call = listener.followed;
+            if (!status.isOk() && call != null && call.explanation != null) {
+              Status explained = Status.RESOURCE_EXHAUSTED.withDescription(call.explanation);
+              delegate().close(explained, new Metadata());
+            } else {
+              delegate().close(status, trailers);
+            }
           }
         };
     listener.spark = next.startCall(watched, headers);
@@ -91,7 +97,7 @@ class SessionInterceptor implements ServerInterceptor {
     String session;
     Message request;
     volatile ConnectCall own;
-    ConnectCall followed;
+    volatile ConnectCall followed;
 
     Rpc(ServerCall<Q, ?> rpc, String token) {
       this.rpc = rpc;

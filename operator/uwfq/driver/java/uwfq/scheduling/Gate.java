@@ -4,7 +4,7 @@ import java.util.ArrayList;
 import java.util.List;
 import org.apache.spark.scheduler.Pool;
 
-/** Keeps long tasks off some of the cores. It enforces the `Limit` of uwfq_core.preemption. */
+/** Keeps some pools to so many cores: for the `Limit` of uwfq_core.preemption, or `maxCores`. */
 class Gate {
   static final Gate OPEN = new Gate(new ArrayList<Pool>(), 0, new ArrayList<Pool>());
 

@@ -58,7 +58,7 @@ public abstract class GatedTaskSet extends TaskSetManager {
   /** What `resourceOffer` returns to decline, or null if it need not. */
   protected Tuple3<Option<TaskDescription>, Object, Object> refusal() {
     Hook.TASK_GATE.reach();
-    if (pools.gate.admits(parent())) {
+    if (pools.admits(parent())) {
       return null;
     }
     Option<TaskDescription> none = Option.empty();

@@ -23,6 +23,7 @@ import uwfq.spark.Hook;
  * root (FAIR) -+- ranked (FIFO) -- order (FIFO) -- a pool per attempt, most urgent first
  *              +- jobs (FAIR) ---- a pool per attempt
  *              +- users (FAIR) --- a weighted pool per user (FAIR) -- a pool per attempt
+ *              |                   or per group (FAIR), with those of its users in it
  *              +- registry ------- every attempt's pool, open or closed
  * </pre>
  *
@@ -47,6 +48,7 @@ public class Pools {
   private long arrivals;
   private TaskSchedulerImpl scheduler;
   volatile Gate gate = Gate.OPEN;
+  private volatile List<Gate> caps = new ArrayList<>();
 
   public Pools(SparkContext context) {
     this(context.taskScheduler().rootPool());
@@ -83,13 +85,16 @@ public class Pools {
     openFairly(name, jobs);
   }
 
-  /** A pool's weight is final, so another weight makes another pool for the user. */
+  /** The pool shares its user's cores, who has them by weight. */
   public synchronized void openForUser(String name, String user, int weight) {
-    String parent = "uwfq-user-" + user + "-" + weight;
-    if (!users.schedulableNameToSchedulable().containsKey(parent)) {
-      users.addSchedulable(new Pool(parent, SchedulingMode.FAIR(), 0, weight));
-    }
-    openFairly(name, (Pool) users.schedulableNameToSchedulable().get(parent));
+    openInGroup(name, "", 1, user, weight);
+  }
+
+  /** The same for a user who shares a group's cores, unless the group's name is empty. */
+  public synchronized void openInGroup(
+      String name, String group, int groupWeight, String user, int weight) {
+    Pool parent = group.isEmpty() ? users : weighted(users, "uwfq-group-" + group, groupWeight);
+    openFairly(name, weighted(parent, "uwfq-user-" + user, weight));
   }
 
   /** Serves the open ranked pools among these, which are between spaces, in this order. */
@@ -113,9 +118,22 @@ public class Pools {
   /** Replaces the `Gate`. Names are between spaces. */
   public void limit(String limited, int cores, String suspects) {
     gate = new Gate(named(limited), cores, named(suspects));
-    if (scheduler != null) {
-      scheduler.backend().reviveOffers();
+    offerCores();
+  }
+
+  /** Replaces all `maxCores`. They are between commas: a number, and the pools that share it. */
+  public void cap(String all) {
+    List<Gate> gates = new ArrayList<>();
+    for (String each : all.isEmpty() ? new String[0] : all.split(",")) {
+      String[] parts = each.split(" ", 2);
+      List<Pool> pools = named(parts[1]);
+      for (Pool pool : pools) {
+        ((AttemptPool) pool).gated = true;
+      }
+      gates.add(new Gate(pools, Integer.parseInt(parts[0]), new ArrayList<Pool>()));
     }
+    caps = gates;
+    offerCores();
   }
 
   /** Has this run whenever Spark offers cores, on the thread that does. */
@@ -131,10 +149,36 @@ public class Pools {
     } else if (pool != null) {
       Pool parent = pool.parent().parent();
       parent.schedulableQueue().remove(pool.parent());
-      if (parent != jobs && parent.schedulableQueue().isEmpty()) {
-        users.removeSchedulable(parent);
+      while (parent != jobs && parent != users && parent.schedulableQueue().isEmpty()) {
+        parent.parent().removeSchedulable(parent);
+        parent = parent.parent();
       }
     }
+  }
+
+  /** Whether one more task of this pool may start. */
+  boolean admits(Pool pool) {
+    for (Gate cap : caps) {
+      if (!cap.admits(pool)) {
+        return false;
+      }
+    }
+    return gate.admits(pool);
+  }
+
+  private void offerCores() {
+    if (scheduler != null) {
+      scheduler.backend().reviveOffers();
+    }
+  }
+
+  /** A pool's weight is final, so another weight makes another pool. */
+  private static Pool weighted(Pool parent, String owner, int weight) {
+    String name = owner + "-" + weight;
+    if (!parent.schedulableNameToSchedulable().containsKey(name)) {
+      parent.addSchedulable(new Pool(name, SchedulingMode.FAIR(), 0, weight));
+    }
+    return (Pool) parent.schedulableNameToSchedulable().get(name);
   }
 
   /** Spark counts running tasks up the link to the parent, so closing leaves that link alone. */

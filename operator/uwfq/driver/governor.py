@@ -1,0 +1,98 @@
+"""Keeps jobs and queries within their limits, and counts what they spend of budgets.
+
+The rules come from the dispatcher, and stay in force while the operator is away.
+"""
+
+import time
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from uwfq.api.protocol import Attempt, Grant, Rules, namespace_of
+from uwfq.api.reasons import Reason
+from uwfq.api.sharedspark import Scheduling
+from uwfq.api.terms import Bound, Overrun, Rulebook, Terms
+from uwfq.driver.job import JobFailed
+from uwfq.driver.ledger import Ledger
+from uwfq.driver.meter import Meter
+from uwfq.driver.run import Run
+from uwfq.driver.seats import Claim
+
+TICK_SECONDS = 0.25
+_YIELDING_WEIGHT = 1e-6
+
+
+class _InForce(NamedTuple):
+    rulebook: Rulebook
+    earlier_use: dict[str, float]
+
+
+class Governor:
+    """Safe to call from any thread."""
+
+    def __init__(self, ledger: Ledger, meter: Meter, fail: Callable[[Run, JobFailed], None]):
+        self._ledger, self._meter, self._fail = ledger, meter, fail
+        self._rules = _InForce(Rulebook(Scheduling()), {})
+
+    def obey(self, rules: Rules) -> None:
+        scheduling = Scheduling.model_validate(rules.scheduling, extra="ignore")
+        self._rules = _InForce(Rulebook(scheduling), rules.earlier_use)
+
+    def terms(self, work: Attempt | Grant) -> Terms:
+        return self._rules.rulebook.terms(work.user, namespace_of(work))
+
+    def overrun(self, work: Attempt | Grant) -> Overrun | None:
+        return self.terms(work).overrun(self._used, time.time())
+
+    def claim(self, attempt: Attempt) -> Claim:
+        """One who yields has next to no share, and none of their group's."""
+        terms = self.terms(attempt)
+        if self.overrun(attempt):
+            return Claim(terms.share, _YIELDING_WEIGHT)
+        return Claim(terms.share, attempt.weight, terms.group, terms.group_weight)
+
+    def look(self, runs: Iterable[Run], leftovers: Iterable[Run]) -> None:
+        """Is due every `TICK_SECONDS`."""
+        for run in leftovers:
+            self.count(run)
+        for run in runs:
+            self.count(run)
+            if not run.stopped_as and (why := self._breach(run)):
+                self._fail(run, JobFailed(Reason.LIMIT_EXCEEDED, why))
+
+    def count(self, run: Run) -> None:
+        """Books what the attempt has used since the last call."""
+        now = time.time()
+        with self._meter.still():
+            used = run.account.slot_seconds(now) + run.account.handed_over
+            work, run.counted = used - run.counted, used
+        if work and (allowances := self.terms(run.attempt).allowances):
+            self._ledger.spend([each.key(now) for each in allowances], work)
+
+    def _used(self, key: str) -> float:
+        return self._rules.earlier_use.get(key, 0) + self._ledger.spent(key)
+
+    def _breach(self, run: Run) -> str | None:
+        terms, age = self.terms(run.attempt), time.monotonic() - run.began
+        if not run.attempt.stream:
+            if terms.max_run and age > terms.max_run.seconds:
+                return _passed(f"ran for {age:.1f} s", "maxRunSeconds", terms.max_run)
+            if terms.max_slot and run.counted > terms.max_slot.seconds:
+                return _passed(
+                    f"used {run.counted:.1f} slot seconds", "maxSlotSeconds", terms.max_slot
+                )
+        for payer, most in terms.max_cores:
+            with self._meter.still():
+                barriers = [stage.tasks for stage in run.account.stages.values() if stage.barrier]
+            if (tasks := max(barriers, default=0)) > most:
+                return (
+                    f"It has a barrier stage, which needs {tasks} cores at once, and maxCores of"
+                    f" {payer} is {most}."
+                )
+        return None
+
+
+def _passed(what: str, limit: str, bound: Bound) -> str:
+    return (
+        f"It {what}, and {limit} of {bound.source} is {bound.seconds:.15g}."
+        " Each attempt or query starts from zero."
+    )
