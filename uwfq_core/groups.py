@@ -8,9 +8,11 @@
 """
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 from uwfq_core.heads import Heads
 from uwfq_core.job import Job, Rank
@@ -87,8 +89,23 @@ class GroupScheduler(PriorityScheduler):
         units = {name: weight_units(weight) for name, weight in weights.items()}
         self.advance(now)
         self._group_weights, self._group_of = units, group_of
-        for user in list(self._accounts):
-            self._reconsider(user)
+        with self._in_one_go():
+            for user in list(self._accounts):
+                self._reconsider(user)
+
+    def _load(self, snapshot: Mapping[str, Any], jobs: list[Job]) -> None:
+        with self._in_one_go():
+            super()._load(snapshot, jobs)
+
+    @contextmanager
+    def _in_one_go(self) -> Iterator[None]:
+        """For many changes at one virtual time: weights follow once, at the end."""
+        self._sooner.clear()
+        self._balancing = True
+        yield
+        self._balancing = False
+        for group in list(self._groups.values()):
+            self._balance(group)
 
     def _reconsider(self, user: str) -> None:
         self._part(user)
@@ -152,7 +169,7 @@ class GroupScheduler(PriorityScheduler):
         group.note(user, _Sums(own, wide, tasks, queued, queued * account.served))
 
     def _balance(self, group: _Group) -> None:
-        if self._balancing:  # a member's account closes while all get new weights
+        if self._balancing:  # as when a member's account closes while all get new weights
             return
         self._balancing = True
         while group.members and (scales := self._new_scales(group)):

@@ -45,7 +45,7 @@ def small_groups_share(trace, replay):
 @pytest.mark.parametrize(("weights", "share"), WEIGHTS)
 @pytest.mark.parametrize("learned", [False, True])
 def test_busy_groups_of_1_and_12_get_their_weights_share(policy, weights, share, learned):
-    trace = Trace("backlog", backlog(72, 30, random.Random(1)))
+    trace = Trace("backlog", backlog(120, 18, random.Random(1)))
     trace = trace.undeclared() if learned else trace
     replay = simulate(trace, policy, Setup(12, 1, group_weights=weights), timeline=True)
     assert small_groups_share(trace, replay) == pytest.approx(share, rel=0.05)
@@ -67,7 +67,6 @@ def test_a_light_member_of_a_busy_group_does_no_worse_than_under_nested_pools(se
     for policy in POLICIES:
         finishes = simulate(trace, policy, Setup(32, 1, task_spread=0.3)).finishes[-len(light) :]
         means[policy] = fmean(end - job.arrival for job, end in zip(light, finishes, strict=True))
-    print(means)
     assert max(means.values()) == means[Policy.UJF]
 
 

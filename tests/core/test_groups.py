@@ -191,15 +191,14 @@ def calls_per_job(users, groups):
     scheduler, rng, names = grouped(), random.Random(0), map(str, itertools.count())
     calls = itertools.count()
 
-    def submit(user):
-        scheduler.submit(next(names), f"{user % groups}/{user}", rng.lognormvariate(2, 1), 0)
+    def job(user):
+        return next(names), f"{user % groups}/{user}", rng.lognormvariate(2, 1)
 
-    for user in range(users):
-        submit(user)
+    scheduler.restore({}, [(*job(user), 0) for user in range(users)], 0)
     sys.setprofile(lambda frame, event, _: event == "call" and next(calls))
     try:
         for _ in range(300):
-            submit(rng.randrange(users))
+            scheduler.submit(*job(rng.randrange(users)), 0)
             scheduler.finish(next(scheduler.order()), 7, 0)
     finally:
         sys.setprofile(None)

@@ -54,6 +54,10 @@ CASES = {
     "a job is never started": (spark(others=8, queued=1), STARVED),
     "tasks never get a core": (spark(others=8, running=1, pending=9), STARVED),
     "tasks get a trickle": (spark(cores=0.1, others=8, running=1, pending=9), STARVED),
+    "a budget is spent": (
+        [*spark(others=8, queued=1), series(catalog.HELD_BACK.name, 1, **SPARK, user="a")],
+        {},
+    ),
     "a job has waited ten minutes": (spark(others=8, queued="0+0x34 1+0x10"), {}),
     "a job sleeps while others work": (spark(others=8, running=1), {}),
     "jobs wait behind their user's sleeping job": (spark(others=8, running=1, queued=9), {}),

@@ -27,7 +27,8 @@ def scrape(operator):
 @pytest.fixture(scope="module")
 def run(platform, tmp_path_factory):
     weights = [{"name": LIGHT, "weight": 1}, {"name": HEAVY, "weight": 3}]
-    platform.configure(scheduling={"users": weights, "advisoryTaskSeconds": 0})
+    team = {"name": "team", "users": [LIGHT], "limits": {"budget": {"slotSeconds": 1e6}}}
+    platform.configure(scheduling={"users": weights, "groups": [team], "advisoryTaskSeconds": 0})
     work = {"sql": sleeping_sql(CORES, 1 / CORES), "estimatedSlotSeconds": 1}
     with Prometheus(tmp_path_factory.mktemp("prometheus"), platform.operator.url) as prometheus:
         # The gate makes all jobs join the queue at once, however slowly they are created.

@@ -37,6 +37,26 @@ def test_use_entitlement_and_lag(make_world):
     assert world.scrape()(FAIRNESS) == pytest.approx(1)
 
 
+def test_groups_budgets_and_who_is_held_back(make_world):
+    limits = {"maxCores": 3, "budget": {"slotSeconds": 500}}
+    world = make_world(groups=[{"name": "team", "users": ["a", "b"], "limits": limits}])
+    for user in "abc":
+        world.apply(user, user=user, estimatedSlotSeconds=0.1)
+    (allowance,) = world.dispatcher.queue.governance.rulebook.terms("a", "").allowances
+    world.budget_use = {allowance.key(world.now): 40}
+    world.driver_says("a", slot_seconds=40 + 3 * UNCERTAIN_SECONDS, running_tasks=3)
+    world.driver_says("b", pending_tasks=8)
+    metrics = world.scrape()
+    assert metrics.by_user("uwfq_user_entitled_slot_seconds_total") == {"a": 10, "b": 10, "c": 20}
+    assert metrics.by_user("uwfq_user_held_back") == {"a": 1, "b": 1, "c": 0}
+    names = ("used_slot_seconds_total", "entitled_slot_seconds_total", "active_users")
+    assert [metrics(f"uwfq_group_{name}") for name in names] == [40, 20, 2]
+    assert (metrics("uwfq_budget_used_slot_seconds"), metrics("uwfq_budget_slot_seconds")) == (
+        40,
+        500,
+    )
+
+
 def test_preempted_tasks_are_counted_apart_from_use(world):
     world.apply("a", user="a")
     world.driver_says("a", preempted_tasks=2, lost_seconds=7)

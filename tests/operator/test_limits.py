@@ -66,6 +66,11 @@ def launches(platform, name):
     return task_launches(platform.driver, name=f"{platform.namespace}/{name}")
 
 
+def latest_querys_launches(platform):
+    groups = (job.get("jobGroup", "") for job in spark_api(platform.driver, "jobs"))
+    return task_launches(platform.driver, next(g for g in groups if g.startswith("query-")))
+
+
 def most_at_once(tasks):
     """Spark notes a task's end a little after its core is given away."""
     return max(
@@ -109,7 +114,7 @@ def test_a_groups_jobs_and_queries_share_its_cores_and_others_get_the_rest(
         assert query.result() == []
     assert platform.wait(f"capped-{name}", "Succeeded")["group"] == "pair"
     platform.wait(f"free-{name}", "Succeeded")
-    capped = launches(platform, f"capped-{name}") + launches(platform, user)
+    capped = launches(platform, f"capped-{name}") + latest_querys_launches(platform)
     assert (len(capped), most_at_once(capped)) == (14, 2)
     assert most_at_once(capped + launches(platform, f"free-{name}")) == CORES
 
@@ -153,7 +158,7 @@ def test_who_yields_gets_only_cores_that_nobody_else_wants(platform, sessions):
     assert spark.sql(sleeping_sql(2, 0.1)).collect() == []
     platform.wait("yielding-job", "Succeeded")
     platform.wait("wanting", "Succeeded")
-    theirs = launches(platform, "yielding") + launches(platform, "yielding-job")
+    theirs = latest_querys_launches(platform) + launches(platform, "yielding-job")
     assert min(task.task_id for task in theirs) > launches(platform, "wanting")[-1].task_id
 
 

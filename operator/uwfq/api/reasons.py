@@ -59,7 +59,8 @@ class Reason(StrEnum):
     QUEUE_FULL = "QueueFull"
     """Failed: the user already had `maxQueuedJobs` jobs waiting."""
     LIMIT_EXCEEDED = "LimitExceeded"
-    """Failed: the attempt passed one of the SharedSpark's `limits`, or a budget was spent."""
+    """Failed: the attempt passed one of the SharedSpark's `limits`, or a budget was spent. A stream
+    is Pending until its budget resets."""
     SHARE_EXCEEDED = "ShareExceeded"
     """Failed: tasks that never end held more than the user's share while another user waited."""
     DRIVER_LOST = "DriverLost"

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
+from uwfq.api.caps import CoreCaps
 from uwfq.api.protocol import Sharing
 from uwfq.api.sharedspark import Scheduling, UserSettings
 from uwfq.dispatch.accounts import Accounts, certain
@@ -73,6 +74,14 @@ class Queue:
         self.revision += governance.save_due(now, idle=not self.entries)
         new_day = governance.new_day(now)
         return (governance.check_due(now) and self._shares.judge(now)) or new_day
+
+    def held_back(self, now: float) -> set[str]:
+        """The users who yield, or have all the cores that `maxCores` leaves them."""
+        caps, limited = CoreCaps(), self._shares.limited()
+        for terms in limited:
+            caps.add(terms, self.accounts[terms.user].running_tasks)
+        overrun = self.governance.overrun
+        return {terms.user for terms in limited if caps.fill(terms) >= 1 or overrun(terms, now)}
 
     def settings(self, user: str) -> UserSettings:
         return self._users.get(user, _DEFAULTS)

@@ -16,8 +16,13 @@ class Shares:
     ) -> None:
         self._scheduler, self._governance, self._weight = scheduler, governance, weight
         self._jobs = Counter[str]()
-        self._budgeted: dict[str, tuple[Terms, bool | None]] = {}
-        """With whether a budget refuses them; None while none is spent."""
+        self._limited: dict[str, Terms] = {}
+        self._refused: dict[str, bool] = {}
+        """For those whose budget is spent: whether it refuses work."""
+
+    def limited(self) -> list[Terms]:
+        """Those who have a budget or `maxCores`."""
+        return list(self._limited.values())
 
     def enter(self, terms: Terms, now: float) -> None:
         """Goes before the scheduler hears of the job."""
@@ -25,23 +30,26 @@ class Shares:
         if self._jobs[terms.share] == 1:
             self._scheduler.set_weight(terms.share, self._weight(terms.user), now)
             self._judge(terms, now)
+            if terms.allowances or terms.max_cores:
+                self._limited[terms.share] = terms
 
     def leave(self, terms: Terms, now: float) -> None:
         self._jobs[terms.share] -= 1
         if not self._jobs[terms.share]:
             del self._jobs[terms.share]
-            self._budgeted.pop(terms.share, None)
+            self._limited.pop(terms.share, None)
+            self._refused.pop(terms.share, None)
             self._scheduler.set_yielding(terms.share, False, now)
 
     def judge(self, now: float) -> bool:
         """Lets those yield whose budget is spent, and no others. True if that changed anything."""
-        return sum(self._judge(terms, now) for terms, _ in list(self._budgeted.values())) > 0
+        before = dict(self._refused)
+        for terms in self._limited.values():
+            self._judge(terms, now)
+        return self._refused != before
 
-    def _judge(self, terms: Terms, now: float) -> bool:
-        overrun = self._governance.overrun(terms, now)
+    def _judge(self, terms: Terms, now: float) -> None:
+        self._refused.pop(terms.share, None)
+        if overrun := self._governance.overrun(terms, now):
+            self._refused[terms.share] = overrun.refuses
         self._scheduler.set_yielding(terms.share, overrun is not None, now)
-        if not terms.allowances:
-            return False
-        before, after = self._budgeted.get(terms.share), (terms, overrun and overrun.refuses)
-        self._budgeted[terms.share] = after
-        return before is None or before[1] != after[1]

@@ -55,6 +55,9 @@ LAG = Metric(
     "Entitled minus used core time since the user last had no jobs; negative when ahead.",
 )
 WEIGHT = Metric("uwfq_user_weight", "gauge", _USER, "The user's weight.")
+HELD_BACK = Metric(
+    "uwfq_user_held_back", "gauge", _USER, "1 while a spent budget or maxCores holds the user back."
+)
 RUNNING_TASKS = Metric("uwfq_user_running_tasks", "gauge", _USER, "Tasks that hold a core.")
 PENDING_TASKS = Metric(
     "uwfq_user_pending_tasks", "gauge", _USER, "Tasks of running jobs that wait for a core."

@@ -89,6 +89,8 @@ class Users:
             groups.setdefault(user.series, []).append(
                 account if account.active else Account(weight)
             )
+        limited = self._queue.held_back(self._tallied)
+        held_back = {self._users[name].series for name in limited} - {self._overflow}
         for series, group in groups.items():
             labels = (spark, series.label)
             yield catalog.USED, labels, series.used
@@ -97,6 +99,7 @@ class Users:
             yield catalog.ENTITLED, labels, series.entitled
             yield catalog.LAG, labels, sum(a.lag for a in group)
             yield catalog.WEIGHT, labels, sum(a.weight for a in group)
+            yield catalog.HELD_BACK, labels, series in held_back
             yield catalog.RUNNING_TASKS, labels, sum(a.running_tasks for a in group)
             yield catalog.PENDING_TASKS, labels, sum(a.pending_tasks for a in group)
             yield catalog.RUNNING_JOBS, labels, sum(a.running_jobs for a in group)
@@ -108,7 +111,7 @@ class Users:
         active = sum(a.active for group in groups.values() for a in group)
         yield catalog.ACTIVE_USERS, (spark,), active
         yield catalog.SPARK_USED, (spark,), self._used
-        yield catalog.FAIRNESS, (spark,), self._fairness()
+        yield catalog.FAIRNESS, (spark,), self._fairness(limited)
 
     def _user(self, name: str, last_active: float) -> _User:
         if name not in self._users:
@@ -146,12 +149,13 @@ class Users:
         user.recently_entitled = user.recently_entitled * decay + entitled
         self._used += used
 
-    def _fairness(self) -> float:
+    def _fairness(self, held_back: set[str]) -> float:
         """Use is divided by entitlement, not by weight, so that arriving late is no injustice."""
         shares = [
             user.recently_used / user.recently_entitled
-            for user in self._users.values()
+            for name, user in self._users.items()
             if user.account and user.account.wants_cores and user.recently_entitled > 0
+            if name not in held_back
         ]
         squares = sum(share * share for share in shares)
         return sum(shares) ** 2 / (len(shares) * squares) if squares else 1.0

@@ -13,6 +13,7 @@ groups:
             uwfq_user_pending_tasks{job!=""} > 0
             or (uwfq_user_queued_jobs{job!=""} > 0 and uwfq_user_running_jobs{job!=""} == 0)
           )
+          unless on (shared_spark, user) uwfq_user_held_back{job!=""} == 1
         for: 30m
         labels:
           severity: warning

@@ -34,6 +34,7 @@ _ADVICE: dict[str | None, str] = {
     Reason.CANCELLED: "to run it again, kubectl uwfq rerun {name}",
     Reason.SQL_ERROR: f"a change to spec.sql starts a new run; or, {_RERUN}",
     Reason.SHARE_EXCEEDED: "give the stream fewer partitions, or let it run in micro-batches",
+    Reason.LIMIT_EXCEEDED: "make the job smaller, wait for the reset, or ask whoever runs uwfq",
     Reason.INVALID_SPEC: "mend the spec and apply it again",
     Reason.PYTHON_ERROR: "kubectl uwfq logs {name} has the traceback",
     Reason.JAR_ERROR: "kubectl uwfq logs {name} has what it printed",
@@ -44,7 +45,7 @@ async def explain(cluster: Cluster, job: UserJob) -> list[Fact]:
     """Labelled facts. What the user may not read is left out."""
     status, now = words.status_of(job), time.time()
     facts = [("Job", f"{job.metadata.namespace}/{job.metadata.name}"), ("User", job.user)]
-    facts += _state(job, now)
+    facts += [("Group", status.group or ""), *_state(job, now)]
     if job.spec.depends_on and status.phase in (None, Phase.PENDING):
         facts.append(("Depends on", "\n".join(await _dependencies(cluster, job, set(), ""))))
     stale = []

@@ -111,7 +111,7 @@ class Sessions:
             session.follow(use)
             for query in filter(None, map(use.running.get, session.to_stop)):
                 dispatcher.stop(query, "it was stopped on request")
-            if verdict := verdicts.readiness(host, session.grant.id in confirmed):
+            if verdict := verdicts.readiness(host, session, session.grant.id in confirmed):
                 self._note(session, verdict, verdicts.whereabouts(host), now)
 
     def _give(self, host: Host, grants: list[Grant]) -> None:

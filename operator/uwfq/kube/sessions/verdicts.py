@@ -51,7 +51,7 @@ def without_spark(name: str, sight: Sight) -> Verdict:
     return SessionReason.SHARED_SPARK_NOT_READY, message
 
 
-def readiness(host: Host, confirmed: bool) -> Verdict | None:
+def readiness(host: Host, session: Session, confirmed: bool) -> Verdict | None:
     """None for the moment that the driver is being asked: no status beats a wrong one."""
     dispatcher = host.dispatcher
     if not dispatcher.known:
@@ -66,7 +66,9 @@ def readiness(host: Host, confirmed: bool) -> Verdict | None:
         cause = dispatcher.connect_problem or "it was started without --connect-port"
         message = f"the driver of SharedSpark {host.name} has no gateway: {cause}"
         return SessionReason.CONNECT_UNAVAILABLE, message[:1000]
-    return (SessionReason.READY, f"the token opens {host.name}") if confirmed else None
+    governance = dispatcher.queue.governance
+    note = governance.note(governance.rulebook.terms(session.user, session.namespace))
+    return (SessionReason.READY, f"the token opens {host.name}{note}") if confirmed else None
 
 
 def whereabouts(host: Host) -> Object:
