@@ -278,14 +278,15 @@ spec:
                         exclusiveMinimum: true
                         maximum: 1000000000.0
                         type: number
-                        description: Stop an attempt or query that has run this long. Streams are exempt.
+                        description: Stop an attempt or query that has run this long, or a stream of which
+                          one stage has.
                         minimum: 0
                       maxSlotSeconds:
                         exclusiveMinimum: true
                         maximum: 1000000000000000.0
                         type: number
-                        description: Stop an attempt or query that has used this many core-seconds. Streams
-                          are exempt.
+                        description: 'Stop an attempt or query that has used this many core-seconds. A
+                          stream: the same.'
                         minimum: 0
                       maxCores:
                         maximum: 1000000
@@ -369,15 +370,15 @@ spec:
                               exclusiveMinimum: true
                               maximum: 1000000000.0
                               type: number
-                              description: Stop an attempt or query that has run this long. Streams are
-                                exempt.
+                              description: Stop an attempt or query that has run this long, or a stream
+                                of which one stage has.
                               minimum: 0
                             maxSlotSeconds:
                               exclusiveMinimum: true
                               maximum: 1000000000000000.0
                               type: number
-                              description: Stop an attempt or query that has used this many core-seconds.
-                                Streams are exempt.
+                              description: 'Stop an attempt or query that has used this many core-seconds.
+                                A stream: the same.'
                               minimum: 0
                             maxCores:
                               maximum: 1000000
@@ -455,15 +456,15 @@ spec:
                               exclusiveMinimum: true
                               maximum: 1000000000.0
                               type: number
-                              description: Stop an attempt or query that has run this long. Streams are
-                                exempt.
+                              description: Stop an attempt or query that has run this long, or a stream
+                                of which one stage has.
                               minimum: 0
                             maxSlotSeconds:
                               exclusiveMinimum: true
                               maximum: 1000000000000000.0
                               type: number
-                              description: Stop an attempt or query that has used this many core-seconds.
-                                Streams are exempt.
+                              description: 'Stop an attempt or query that has used this many core-seconds.
+                                A stream: the same.'
                               minimum: 0
                             maxCores:
                               maximum: 1000000

@@ -80,6 +80,8 @@ class Load:
     """False once its tasks are known not to be."""
     group: str | None = None
     group_weight: float = 1
+    yields: bool = False
+    """Its user is to have only cores that nobody else wants, so none are kept spare for them."""
 
     @property
     def party(self) -> tuple[bool, str]:
@@ -123,7 +125,7 @@ class _Short:
 
     def note(self, load: Load, now: float) -> None:
         """A task may begin and end between two looks, and then shows only in the job's use."""
-        if load.tasks or load.used > self.slot_seconds:
+        if (load.tasks or load.used > self.slot_seconds) and not load.yields:
             self.used = max(self.used, len(load.running), 1)
             self.busy = now
         self.slot_seconds = load.used

@@ -110,3 +110,17 @@ def test_tasks_too_brief_to_be_seen_running_hold_a_core_too():
     for now in range(5):
         unseen.used += 0.01
         assert decide(unseen, write(), rules=rules, now=now)[0].cores == 7
+
+
+def test_a_group_takes_no_more_by_having_more_members():
+    members = [query(user=f"member-{n}") for n in range(6)]
+    for number, load in enumerate(members):
+        load.job, load.group = number, "team"
+    assert len(decide(*members, write())[1]) == 4
+
+
+def test_no_core_stays_spare_for_a_user_who_yields():
+    rules, yielding = Preemption(), query(waiting=0, running=1)
+    yielding.yields = True
+    decide(write(), yielding, rules=rules)
+    assert decide(write(), rules=rules, now=1)[0] == Limit()

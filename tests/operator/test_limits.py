@@ -119,6 +119,22 @@ def test_a_groups_jobs_and_queries_share_its_cores_and_others_get_the_rest(
     assert most_at_once(capped + launches(platform, f"free-{name}")) == CORES
 
 
+def test_a_stream_is_limited_by_its_stages_not_by_its_age(platform):
+    script = (
+        "import time\n"
+        "for _ in range(12):\n"
+        "    spark.range(3).count()\n"
+        "    time.sleep(0.25)\n"
+        "print('older than the limit')\n"
+        f"spark.sql({ENDLESS!r}).collect()\n"
+    )
+    platform.submit("stream", user="timed", python=script, restartPolicy="Always")
+    status = platform.wait("stream", "Pending", reason="BackOff")
+    platform.delete("stream")
+    assert "LimitExceeded: One of its stages ran for" in status["message"]
+    assert status["logTail"].startswith("older than the limit")
+
+
 def test_a_barrier_stage_cannot_get_round_max_cores(platform):
     script = (
         "import time\n"

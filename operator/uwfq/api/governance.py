@@ -44,9 +44,9 @@ class Limits(Model):
     """Limits on jobs and sessions' queries alike."""
 
     max_run_seconds: float | None = Field(default=None, gt=0, le=1e9)
-    """Stop an attempt or query that has run this long. Streams are exempt."""
+    """Stop an attempt or query that has run this long, or a stream of which one stage has."""
     max_slot_seconds: float | None = Field(default=None, gt=0, le=1e15)
-    """Stop an attempt or query that has used this many core-seconds. Streams are exempt."""
+    """Stop an attempt or query that has used this many core-seconds. A stream: the same."""
     max_cores: int | None = Field(default=None, ge=1, le=1_000_000)
     """The most cores at once, for all of a user's work, or all of a group's."""
     budget: Budget | None = None

@@ -16,6 +16,7 @@ from uwfq.driver.ledger import Ledger
 from uwfq.driver.meter import Meter
 from uwfq.driver.run import Run
 from uwfq.driver.seats import Claim
+from uwfq.driver.usage import Stage
 
 TICK_SECONDS = 0.25
 _YIELDING_WEIGHT = 1e-6
@@ -47,7 +48,7 @@ class Governor:
         """One who yields has next to no share, and none of their group's."""
         terms = self.terms(attempt)
         if self.overrun(attempt):
-            return Claim(terms.share, _YIELDING_WEIGHT)
+            return Claim(terms.share, _YIELDING_WEIGHT, yields=True)
         return Claim(terms.share, attempt.weight, terms.group, terms.group_weight)
 
     def look(self, runs: Iterable[Run], leftovers: Iterable[Run]) -> None:
@@ -72,27 +73,37 @@ class Governor:
         return self._rules.earlier_use.get(key, 0) + self._ledger.spent(key)
 
     def _breach(self, run: Run) -> str | None:
-        terms, age = self.terms(run.attempt), time.monotonic() - run.began
-        if not run.attempt.stream:
-            if terms.max_run and age > terms.max_run.seconds:
-                return _passed(f"ran for {age:.1f} s", "maxRunSeconds", terms.max_run)
-            if terms.max_slot and run.counted > terms.max_slot.seconds:
-                return _passed(
-                    f"used {run.counted:.1f} slot seconds", "maxSlotSeconds", terms.max_slot
-                )
+        terms = self.terms(run.attempt)
+        if not (terms.max_run or terms.max_slot or terms.max_cores):
+            return None
+        with self._meter.still():
+            stages = list(run.account.stages.values())
+        subject, age, used = _measure(run, stages)
+        if terms.max_run and age > terms.max_run.seconds:
+            return _passed(f"{subject} ran for {age:.1f} s", "maxRunSeconds", terms.max_run)
+        if terms.max_slot and used > terms.max_slot.seconds:
+            what = f"{subject} used {used:.1f} slot seconds"
+            return _passed(what, "maxSlotSeconds", terms.max_slot)
+        # Spark starts all tasks of a barrier stage together, so no gate can hold some back.
+        at_once = max((stage.tasks for stage in stages if stage.barrier), default=0)
         for payer, most in terms.max_cores:
-            with self._meter.still():
-                barriers = [stage.tasks for stage in run.account.stages.values() if stage.barrier]
-            if (tasks := max(barriers, default=0)) > most:
-                return (
-                    f"It has a barrier stage, which needs {tasks} cores at once, and maxCores of"
-                    f" {payer} is {most}."
-                )
+            if at_once > most:
+                what = f"It has a barrier stage, which needs {at_once} cores at once"
+                return f"{what}, and maxCores of {payer} is {most}."
         return None
+
+
+def _measure(run: Run, stages: list[Stage]) -> tuple[str, float, float]:
+    """What is limited, with its age and its slot seconds. A stream goes by its oldest stage."""
+    if not run.attempt.stream:
+        return "It", time.monotonic() - run.began, run.counted
+    if oldest := next((stage for stage in stages if not stage.endless), None):
+        return "One of its stages", time.time() - oldest.submitted, run.counted - oldest.used_before
+    return "", 0, 0
 
 
 def _passed(what: str, limit: str, bound: Bound) -> str:
     return (
-        f"It {what}, and {limit} of {bound.source} is {bound.seconds:.15g}."
+        f"{what}, and {limit} of {bound.source} is {bound.seconds:.15g}."
         " Each attempt or query starts from zero."
     )

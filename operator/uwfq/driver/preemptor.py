@@ -136,7 +136,7 @@ def _load(run: Run, claim: Claim, now: float) -> Load:
         claim.user,
         claim.weight,
         attempt.long_task_seconds,
-        0 if run.stopped_as else account.pending_tasks + dying,
+        0 if run.stopped_as or claim.yields else account.pending_tasks + dying,
         tasks,
         account.task_seconds,
         account.slot_seconds(now),
@@ -144,6 +144,7 @@ def _load(run: Run, claim: Claim, now: float) -> Load:
         killable=attempt.preemptible is not False and not unsafe and not run.stopped_as,
         group=claim.group,
         group_weight=claim.group_weight,
+        yields=claim.yields,
     )
 
 

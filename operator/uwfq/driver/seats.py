@@ -40,6 +40,7 @@ class Claim(NamedTuple):
     weight: float
     group: str | None = None
     group_weight: float = 1
+    yields: bool = False
 
 
 def describe(attempt: Attempt) -> str:

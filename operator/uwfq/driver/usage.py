@@ -27,6 +27,8 @@ class Stage:
     barrier: bool = False
     submitted: float = 0
     endless: bool = False
+    used_before: float = 0
+    """Its account's slot seconds when it was submitted."""
     task_seconds: deque[float] = field(default_factory=lambda: deque(maxlen=_TIMED_TASKS))
     """Of the latest tasks only, since the first ones also wait for code to be compiled."""
     done: set[int] = field(default_factory=set)
@@ -163,6 +165,7 @@ class Usage:
         self._stages: dict[str, Stage] = {}
 
     def submit(self, key: str, stage: Stage) -> None:
+        stage.used_before = stage.account.slot_seconds(stage.submitted)
         self._stages[key] = stage.account.stages[key] = stage
 
     def record(self, kind: str, key: str, *task: Any) -> Account | None:
