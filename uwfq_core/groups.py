@@ -32,15 +32,18 @@ class _Sums:
     wide_weight: int = 0
     """Own weights: of all, and of those who are not narrow."""
     narrow_tasks: float = 0
-    queued_weight: int = 0
+    in_force: int = 0
+    queued: int = 0
+    """The weights in force of those who are not narrow, and of those among them who have jobs."""
     served: int = 0
-    """Of those who have jobs and are not narrow: weights in force, and `Account.served` by them."""
+    """`Account.served` times `in_force`. It counts for debtors too, who were served ahead."""
 
     def add(self, other: "_Sums", sign: int) -> None:
         self.weight += sign * other.weight
         self.wide_weight += sign * other.wide_weight
         self.narrow_tasks += sign * other.narrow_tasks
-        self.queued_weight += sign * other.queued_weight
+        self.in_force += sign * other.in_force
+        self.queued += sign * other.queued
         self.served += sign * other.served
 
 
@@ -165,8 +168,9 @@ class GroupScheduler(PriorityScheduler):
         account, own = self._accounts[user], self._weights.get(user, UNIT_WEIGHT)
         wide = 0 if account.narrow else own
         tasks = account.tasks if account.narrow else 0
-        queued = account.weight if wide and account.queue else 0
-        group.note(user, _Sums(own, wide, tasks, queued, queued * account.served))
+        in_force = account.weight if wide else 0
+        queued = in_force if account.queue else 0
+        group.note(user, _Sums(own, wide, tasks, in_force, queued, in_force * account.served))
 
     def _balance(self, group: _Group) -> None:
         if self._balancing:  # as when a member's account closes while all get new weights
@@ -184,9 +188,7 @@ class GroupScheduler(PriorityScheduler):
         sums, weight = group.sums, self._group_weights.get(group.key[0], UNIT_WEIGHT)
         wide = narrow = weight / sums.weight
         if 0 < sums.wide_weight < sums.weight:
-            left = self._demands.left_over(
-                weight, sums.narrow_tasks, sums.queued_weight, self._cores
-            )
+            left = self._demands.left_over(weight, sums.narrow_tasks, sums.queued, self._cores)
             wide = max(narrow, left / sums.wide_weight)
         near = (
             abs(old / new - 1) <= _DRIFT
@@ -203,7 +205,7 @@ class GroupScheduler(PriorityScheduler):
         work = sums.served
         for job in group.first:
             work += max(LEAST_WORK, job.remaining) * UNIT_WEIGHT
-            self._sooner[job] = work // sums.queued_weight
+            self._sooner[job] = work // sums.in_force
         for user in {job.user for job in (*before, *group.first)}:
             if user in self._accounts:
                 self._heads.update(user)

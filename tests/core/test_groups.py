@@ -52,6 +52,14 @@ def test_a_large_group_takes_turns_with_a_user_and_its_members_with_each_other(p
     assert {count for owner, count in Counter(owners).items() if owner != "solo"} == {4}
 
 
+@WEIGHTED
+def test_members_who_are_done_still_count_for_their_groups_turn(policy):
+    scheduler = grouped(policy)
+    fill(scheduler, ["solo"], 1, size=65)
+    fill(scheduler, [f"team/{n}" for n in range(12)], 1)
+    assert run(scheduler, 13).index("solo") == 6
+
+
 def test_a_members_weight_counts_within_the_group_only():
     scheduler = grouped()
     scheduler.set_weight("team/boss", 3, 0)
