@@ -22,6 +22,8 @@ COMMANDS_PATH = "/v1/commands"
 CHANGES_PATH = "/v1/changes"
 STALE_TERM = 409
 OTHER_BOOT = 410
+BACKLOG_SECONDS = 30
+"""How long a driver keeps to `Commands.backlog` without another batch."""
 
 
 def token_hash(token: str) -> str:
@@ -153,6 +155,8 @@ class Commands(Record):
     """
     access: Access | None = None
     """None keeps it as it is."""
+    backlog: int = 0
+    """The tasks expected of jobs that wait for cores. Spark asks for executors for them too."""
 
 
 class Result(Record):

@@ -16,6 +16,7 @@ from uwfq.api.protocol import AttemptState, Changes, Outcome
 from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.dispatch.admission import admit, report_demands
+from uwfq.dispatch.backlog import Backlog
 from uwfq.dispatch.link import Outbox
 from uwfq.dispatch.outputs import KeptOutputs
 from uwfq.dispatch.queries import Queries
@@ -81,6 +82,7 @@ class Dispatcher:
         """Where the driver's gateway listens, or why it has none although asked."""
         self.queries = Queries(self.queue, self.outbox, self.release)
         self.outputs = KeptOutputs(self.outbox)
+        self._backlog = Backlog(self.queue, self.outbox)
         self.sponsor = owner.sponsor(self)
 
     @property
@@ -113,10 +115,13 @@ class Dispatcher:
                 run.sent = True
                 self.outbox.start(run.attempt)
         self.outbox.rank([run.attempt.id for run in ranked if run.sent])
+        self._backlog.update(ranked, now, held=bool(self.problem))
         self.sponsor.cycled()
 
     def tend(self, now: float) -> None:
         """Is due every few seconds, also with nothing queued."""
+        if not self.queue.entries:
+            self._backlog.update((), now, held=False)
         refusal = f"SharedSpark {self.name} takes no new queries: {self.hold}" if self.hold else ""
         self.queries.tend(now, self.queue.cores or self.planned_cores, refusal)
 

@@ -36,6 +36,7 @@ class Outbox:
 
     def __init__(self) -> None:
         self.filled = asyncio.Event()
+        self.backlog = 0
         self._access: Access | None = None
         self.reset("")
 
@@ -49,6 +50,7 @@ class Outbox:
         self._discard: set[str] = set()
         self._order: list[str] = []
         self._confirmed_order: list[str] = []
+        self._backlog_due = False
         self._confirmed_access: Access | None = None
 
     def start(self, attempt: Attempt) -> None:
@@ -78,6 +80,11 @@ class Outbox:
         if self._reordered():
             self.filled.set()
 
+    def set_backlog(self, tasks: int) -> None:
+        """It is sent even if it has not changed, which renews it."""
+        self.backlog, self._backlog_due = tasks, True
+        self.filled.set()
+
     def allow(self, access: Access) -> None:
         if access != self._access:
             self._access = access
@@ -87,7 +94,7 @@ class Outbox:
         unsent = self.boot_id and self._access is not self._confirmed_access
         access = self._access if unsent else None
         ids = self._start or self._cancel or self._forget or self._discard
-        if not (ids or self._reordered() or access):
+        if not (ids or self._reordered() or access or self._backlog_due):
             return None
         return Commands(
             boot_id=self.boot_id,
@@ -98,6 +105,7 @@ class Outbox:
             discard=list(self._discard),
             order=self._order,
             access=access,
+            backlog=self.backlog,
         )
 
     def confirm(self, batch: Commands) -> None:
@@ -108,6 +116,7 @@ class Outbox:
             self._forget.difference_update(batch.forget)
             self._discard.difference_update(batch.discard)
             self._confirmed_order = batch.order or []
+            self._backlog_due = batch.backlog != self.backlog
             self._confirmed_access = batch.access or self._confirmed_access
 
     def _note(self, ids: set[str], attempt_id: str) -> None:

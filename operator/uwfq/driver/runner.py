@@ -11,6 +11,7 @@ from py4j.protocol import Py4JError, Py4JJavaError
 from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome, QueryOrigin
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
+from uwfq.driver.backlog import Backlog
 from uwfq.driver.connect.gateway import Gateway
 from uwfq.driver.jar.job import JarJob
 from uwfq.driver.job import Job, JobFailed
@@ -79,6 +80,7 @@ class Runner:
                 application, pools, ledger, self._meter, self._ranking, self._leftovers, self._fail
             )
             self._conf = JobConf(application.context.conf(), application.plain)
+            self._backlog = Backlog(application)
             self._sql = SqlEngine(application)
             self._python = Spares(application, self._seats, self._conf, spawner, self._threads)
         except (Py4JError, LookupError) as error:
@@ -106,6 +108,7 @@ class Runner:
         finally:
             for run in admitted:
                 self._threads.submit(self._execute, run)
+        self._backlog.set(commands.backlog)
 
     def adopt(self, attempt: Attempt, job: Job, origin: Callable[[], QueryOrigin]) -> None:
         """Runs a session's call on this thread. The ledger hears of it only if it has tasks."""
@@ -124,6 +127,8 @@ class Runner:
         alone = all(other.attempt.user != attempt.user for other in self._runs.copy().values())
         run = self._runs[attempt.id] = Run(attempt, job, account, newcomer=alone)
         try:
+            if attempt.stream:  # it may wait long for its first rows
+                self._meter.announce(job.seat.tag)
             self._ranking.apply()
         finally:
             self._execute(run)
