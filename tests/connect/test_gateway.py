@@ -136,10 +136,12 @@ def test_an_idle_users_query_does_not_wait_to_be_ranked(gate):
 
 
 def test_what_is_not_served_is_refused_with_the_reason(gate, threads):
+    from pyspark.sql.connect.proto import ResourceProfile
+
     token = gate.grant()
     spark = gate.connect(token)
-    with pytest.raises(Exception, match="streaming query cannot start"):
-        spark.readStream.format("rate").load().writeStream.format("noop").start()
+    with pytest.raises(Exception, match="cannot have a resource profile"):
+        spark.client._create_profile(ResourceProfile())
     with pytest.raises(Exception, match=r"cannot set spark\.master"):
         gate.connect(gate.grant(spark_conf={"spark.master": "yarn"})).sql("SELECT 1")
     threads.submit(collect, spark, sleeping_sql(1, 600))

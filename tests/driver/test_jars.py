@@ -12,6 +12,8 @@ import pyspark
 import pytest
 
 from tests.driver.client import _attempt
+from tests.rig.spark import spark_api
+from tests.rig.waiting import wait_for
 from uwfq.api.protocol import Outcome
 
 SOURCES = Path(__file__).with_name("jars")
@@ -168,3 +170,12 @@ def test_scala_with_a_udf_and_a_case_class(client, tmp_path):
 def test_spark_3_says_that_it_has_no_jar_jobs(client, built):
     state = client.run(shop(built, "query"))
     assert (state.reason, "Spark 4" in state.message) == ("InvalidSpec", True), state.message
+
+
+@spark_4
+def test_a_stream_runs_as_the_jobs_user_and_ends_with_the_job(client, built):
+    state = client.run(shop(built, "stream", "foreach-batch", user="bo"))
+    assert said(state) == ["[[bo,bo]]"]
+    assert "would run inside the driver's JVM" in state.message
+    threads = functools.partial(spark_api, client.driver, "executors/driver/threads")
+    wait_for(lambda: "stream execution thread for ticks" not in str(threads()), "the stream's end")

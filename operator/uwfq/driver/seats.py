@@ -47,6 +47,7 @@ class Seats:
         classes.call("scheduling.QueryThreads", "liftLimits")
         self.pools = classes.new("scheduling.Pools", context)
         self._hints = classes.new("hints.HintRule", context)
+        self._users = classes.new("sql.CurrentUser", context)
         self.sessions = classes.new("isolation.Sessions", context, self._hints)
         classes.share("writes.PrivateStaging")
         channel = open_channel(application, "writes", on_write_wait)
@@ -74,7 +75,8 @@ class Seats:
         return seat.sessions
 
     def open(self, seat: Seat, attempt: Attempt) -> None:
-        """Gives it the attempt's hints, and lets its pool compete for cores."""
+        """Gives it the attempt's user and hints, and lets its pool compete for cores."""
+        self._users.open(seat.tag, attempt.user)
         tasks = (attempt.scan_partitions, attempt.shuffle_partitions)
         sizes = (attempt.scan_bytes, attempt.shuffle_bytes)
         self._hints.open(
@@ -104,6 +106,7 @@ class Seats:
         if seat.sessions:
             seat.sessions.clear()
         self.sessions.clearLeftovers(seat.tag)
+        self._users.close(seat.tag)
 
     def give_back(self, seat: Seat, *, clean: bool) -> None:
         with self._lock:

@@ -8,10 +8,13 @@ import java.util.List;
 import org.apache.spark.SparkConf;
 import org.apache.spark.api.java.JavaSparkContext;
 import org.apache.spark.api.java.function.MapFunction;
+import org.apache.spark.api.java.function.VoidFunction2;
 import org.apache.spark.sql.Dataset;
 import org.apache.spark.sql.Encoders;
+import org.apache.spark.sql.Row;
 import org.apache.spark.sql.SparkSession;
 import org.apache.spark.sql.api.java.UDF1;
+import org.apache.spark.sql.streaming.DataStreamWriter;
 import org.apache.spark.sql.types.DataTypes;
 
 /** Each argument is a step. Version is in another jar, of which the test builds two. */
@@ -43,6 +46,15 @@ public class Shop {
                 case "rdd" -> spark().range(1).rdd();
                 case "sleep" -> spark().range(0, 1, 1, 1)
                         .where("java_method('java.lang.Thread', 'sleep', id + 600000) = ''").count();
+                case "stream" -> {
+                    var query = ticks().format("memory").queryName("ticks").start();
+                    while (spark().table("ticks").isEmpty()) {
+                        query.awaitTermination(100);
+                    }
+                    say(spark().table("ticks").selectExpr("name", "current_user()").first());
+                }
+                case "foreach-batch" -> ticks().foreachBatch(
+                        (VoidFunction2<Dataset<Row>, Long>) (rows, number) -> {}).start();
                 case "hog" -> {
                     List<byte[]> held = new ArrayList<>();
                     while (held.add(new byte[1 << 23])) {}
@@ -54,6 +66,11 @@ public class Shop {
 
     static SparkSession spark() {
         return SparkSession.builder().master("local[*]").appName("shop").getOrCreate();
+    }
+
+    static DataStreamWriter<Row> ticks() {
+        return spark().readStream().format("rate").load().selectExpr("current_user() AS name")
+                .writeStream();
     }
 
     static void query(SparkSession spark) {

@@ -96,8 +96,6 @@ class Gateway:
     def lend(self, seat: Seat, attempt: Attempt, artifacts: Artifacts | None = None) -> Loan:
         """Raises JobFailed where Spark Connect is not to be had."""
         manager = self._start()
-        with self._lock:
-            self._loopback_port = self._loopback_port or self._server.listen(LOOPBACK, 0, False)
         token = secrets.token_hex(32)
         grant = Grant(
             token_hash=token_hash(token),
@@ -117,6 +115,7 @@ class Gateway:
                     self._server = spark.classes.new(
                         "connect.ConnectServer", spark.context, manager.bridge
                     )
+                    self._loopback_port = self._server.listenOnLoopback(LOOPBACK)
                     self._manager = manager
                 except Py4JJavaError as error:
                     self._problem = str(spark.unsupported(error))

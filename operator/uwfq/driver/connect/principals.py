@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,6 +28,10 @@ class ClientSession:
     group: Java = None
     """Its `SessionGroup`, once it is open."""
     calls: set[str] = field(default_factory=set)
+    streams: set[str] = field(default_factory=set)
+    """Those of its calls that are streaming queries. They do not keep it from being idle."""
+    account: str = field(default_factory=lambda: f"uwfq-session-{uuid.uuid4()}")
+    """For what it keeps on Spark's listener bus."""
     busy_until: float = 0
     """On the monotonic clock, when its last call ended."""
     closed: bool = False

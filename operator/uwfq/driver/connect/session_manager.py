@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from typing import Protocol
 
 from uwfq.api.protocol import Access, Attempt, QueryOrigin
@@ -16,6 +17,7 @@ from uwfq.driver.channel import open_channel
 from uwfq.driver.connect.call import Call
 from uwfq.driver.connect.principals import ClientSession, Principal, Refused
 from uwfq.driver.connect.session_setup import SessionSetup
+from uwfq.driver.connect.streams import CONTROLS, START, StreamCall, Streams
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import Java
@@ -28,11 +30,9 @@ DESERTED_SECONDS = 75
 """How long a query goes on after its client's connection broke, in case the client comes back.
 Spark's clients try again after about 1, 4, 17 and 68 s."""
 
-_OUTLIVES = "it would go on outside any query. Submit a UserJob instead"
 _NOT_SERVED = {
-    "WRITE_STREAM_OPERATION_START": f"A streaming query cannot start in a session: {_OUTLIVES}.",
-    "STREAMING_QUERY_LISTENER_BUS_COMMAND": "A session has no streaming queries to listen to.",
-    "PIPELINE_COMMAND": f"A declarative pipeline cannot run in a session: {_OUTLIVES}.",
+    "PIPELINE_COMMAND": "A declarative pipeline cannot run in a session: it would go on outside "
+    "any query. Submit a UserJob instead.",
     "CREATE_RESOURCE_PROFILE_COMMAND": "All users share the executors, so a session cannot have "
     "a resource profile.",
 }
@@ -69,9 +69,11 @@ class SessionManager:
         self._access: Access | None = None
         self._principals: dict[str, Principal] = {}
         channel = open_channel(application, "connect", self._handle)
+        memory = self._setup.python_mebibytes, self._setup.worker_bytes
         self.bridge = application.classes.new(
-            "connect.ConnectBridge", application.context, channel, self._setup.python_mebibytes
+            "connect.ConnectBridge", application.context, channel, *memory
         )
+        self._streams = Streams(self.bridge, threads)
         repeat("connect-expiry", 1, self._expire)
 
     def allow(self, access: Access) -> None:
@@ -110,7 +112,7 @@ class SessionManager:
                     continue
                 if (session := principal.sessions.get(session_id)) and session.group:
                     seconds = min(seconds, time.monotonic() - session.busy_until)
-                    if not session.calls and seconds > principal.grant.idle_seconds:
+                    if session.calls <= session.streams and seconds > principal.grant.idle_seconds:
                         self._end(principal, session_id)
 
     def _remove(self, principals: Iterable[Principal]) -> None:
@@ -151,10 +153,12 @@ class SessionManager:
             else:
                 self._begin(principal, session_id, *call)
 
-    def _check_limits(self, principal: Principal, what: str) -> None:
+    def _check_limits(self, principal: Principal, what: str, *, control: bool = False) -> None:
+        """A `control` of streams is taken beyond the limits, so that each can be stopped."""
         if principal.seat or self._access is None:
             return
-        if why := "the driver is stopping" if self._ledger.stopping else self._access.refusal:
+        why = "the driver is stopping" if self._ledger.stopping else self._access.refusal
+        if why and not control:
             raise Refused("FAILED_PRECONDITION", f"No new {what} are taken: {why}. Try again soon.")
         user = principal.grant.user
         theirs = [p for p in self._principals.values() if p.grant.user == user and not p.seat]
@@ -163,6 +167,8 @@ class SessionManager:
             count, most = len(sessions), self._access.sessions_per_user
         else:
             count, most = sum(len(s.calls) for s in sessions), self._access.queries_per_user
+        if control:
+            most = 2 * most + 1  # room to await every stream, and then to stop one
         if count >= most and not (what == "sessions" and self._end_abandoned(theirs)):
             limit = f"scheduling.max{what.title()}PerUser"
             raise Refused("RESOURCE_EXHAUSTED", f"{user} has {count} {what} already ({limit}).")
@@ -188,6 +194,7 @@ class SessionManager:
                 group = self._free_groups.pop()
             group = group or self._seats.sessions.newGroup()
             spark = self._setup.new_session(group, principal, session_id)
+            self._streams.watch(spark, session)
             with self._changed:
                 if session.closed:
                     raise JobFailed(Reason.CANCELLED, "The session has just been closed.")
@@ -201,14 +208,22 @@ class SessionManager:
             why = str(error)[:1000]
             self.bridge.refuseSession(principal.key, session_id, "INVALID_ARGUMENT", why)
             if group:
-                self._recycle(group)
+                self._recycle(group, session)
 
-    def _begin(self, principal: Principal, session_id: str, call_id: str, command: str) -> None:
+    def _begin(
+        self, principal: Principal, session_id: str, call_id: str, command: str, stream_id: str
+    ) -> None:
         if command in _NOT_SERVED:
             raise Refused("UNIMPLEMENTED", _NOT_SERVED[command])
         if (session := principal.sessions.get(session_id)) is None:
             raise Refused("FAILED_PRECONDITION", "The session has just been closed.")
-        self._check_limits(principal, "queries")
+        if stream_id:
+            self._streams.serve_worker(stream_id, call_id, command)
+            return
+        self._check_limits(principal, "queries", control=command in CONTROLS)
+        if command == START:
+            self._streams.open(call_id, principal, session_id)
+            session.streams.add(call_id)
         session.calls.add(call_id)
         self._threads.submit(self._run, principal, session, call_id)
 
@@ -217,15 +232,20 @@ class SessionManager:
             if call_id not in session.calls:
                 return
             try:
+                if stream:
+                    self._streams.close(call_id)
                 self.bridge.finish(call_id, "INTERNAL", "The driver could not begin the query.")
             finally:
                 with self._changed:
                     session.calls.discard(call_id)
+                    session.streams.discard(call_id)
                     session.busy_until = time.monotonic()
                     self._changed.notify_all()
 
+        stream = call_id in session.streams
         try:
-            call = Call(
+            new_call = partial(StreamCall, self._streams) if stream else Call
+            call = new_call(
                 self.bridge, call_id, principal.seat or self._seats.take(), self._ledger, end
             )
             if principal.seat:
@@ -234,6 +254,7 @@ class SessionManager:
             else:
                 assert self._access
                 attempt = principal.attempt(call_id, self._access.sharing)
+                attempt.stream = stream
                 self._runner.adopt(attempt, call, lambda: call.origin(principal.grant))
         finally:
             end()
@@ -252,14 +273,16 @@ class SessionManager:
 
     def _clear(self, key: tuple[str, str] | None, session: ClientSession, calls: list[str]) -> None:
         assert session.group
+        self._streams.end_with_session(calls)
         for call_id in calls:
             self._stop(call_id)
         if key:
             self.bridge.close(*key)
         with self._changed:
             self._changed.wait_for(lambda: not session.calls)
-        self._recycle(session.group)
+        self._recycle(session.group, session)
 
-    def _recycle(self, group: Java) -> None:
+    def _recycle(self, group: Java, session: ClientSession) -> None:
         group.clear()
+        self._seats.sessions.clearLeftovers(session.account)
         self._free_groups.append(group)

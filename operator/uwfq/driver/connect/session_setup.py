@@ -8,6 +8,8 @@ from uwfq.driver.sql.job import SqlEngine
 
 _UNUSED_ADDRESSES = 2 * 1024**3
 """Spark limits a worker's address space, of which pandas and PyArrow reserve much."""
+_DROP_CHECKPOINTS = "spark.sql.streaming.forceDeleteTempCheckpointLocation"
+"""Spark would keep a failed stream's temporary checkpoint until the driver exits."""
 
 
 class SessionSetup:
@@ -21,21 +23,24 @@ class SessionSetup:
         usable = application.settings.local or not warehouse.startswith(str(application.scratch))
         beside_tables = f"{warehouse}/.uwfq-checkpoints" if warehouse and usable else None
         self._checkpoints = shared.get("spark.checkpoint.dir", beside_tables)
-        worker = (application.settings.python_memory + _UNUSED_ADDRESSES) // 1024**2
-        self.python_mebibytes = worker * int(shared.get("spark.executor.cores", 1))
+        self.worker_bytes = application.settings.python_memory + _UNUSED_ADDRESSES
+        cores = int(shared.get("spark.executor.cores", 1))
+        self.python_mebibytes = self.worker_bytes // 1024**2 * cores
         """For all of an executor's workers, as `spark.executor.pyspark.memory` would say it."""
 
     def new_session(self, group: Java, principal: Principal, session_id: str) -> Java:
         """Raises JobFailed for a setting that it cannot have."""
         spark = group.newSession()
         own = self._classes.new("connect.ClientSession", group, spark)
+        if _DROP_CHECKPOINTS not in self._conf.application:
+            spark.conf().set(_DROP_CHECKPOINTS, "true")
         self._conf.apply(spark, principal.attempt(session_id))
         own.isolateArtifacts()
         self._engine.watch_settings(spark)
         if self._checkpoints:
             own.checkpointUnder(self._checkpoints)
         if principal.seat is None:
-            group.followOthersWrites(spark)
+            group.followOthersWrites(spark, principal.grant.user)
         if artifacts := principal.artifacts:
             for jar in artifacts.jars:
                 spark.addArtifact(str(jar))

@@ -34,6 +34,8 @@ import uwfq.spark.Member;
 public class ConnectBridge {
   private static final String PYTHON_MEMORY = "resource.pyspark.memory";
 
+  final Streams streams;
+  final long workerBytes;
   private final long pythonMebibytes;
   private final SparkContext context;
   private final Channel manager;
@@ -43,10 +45,17 @@ public class ConnectBridge {
   private final Map<String, ConnectCall> calls = new ConcurrentHashMap<>();
   private final Map<ExecuteKey, ConnectCall> executions = new ConcurrentHashMap<>();
 
-  public ConnectBridge(SparkContext context, Channel manager, long pythonMebibytes) {
+  public ConnectBridge(
+      SparkContext context, Channel manager, long pythonMebibytes, long workerBytes) {
+    streams = new Streams(context);
+    this.workerBytes = workerBytes;
     this.context = context;
     this.pythonMebibytes = pythonMebibytes;
     this.manager = manager;
+  }
+
+  public Streams streams() {
+    return streams;
   }
 
   /** A clone of a session with its isolation turned off would give its artifacts to every job. */
@@ -147,7 +156,8 @@ public class ConnectBridge {
     }
     List<String> deserted = new ArrayList<>();
     for (ConnectCall call : calls.values()) {
-      if (call.deserted((long) seconds)) {
+      // As on Spark's own server, a stream does without its client.
+      if (call.deserted((long) seconds) && streams.ofCall(call.id) == null) {
         deserted.add(call.id);
       }
     }
@@ -155,6 +165,10 @@ public class ConnectBridge {
   }
 
   String principal(String token) throws Exception {
+    Stream stream = streams.ofToken(token);
+    if (stream != null) {
+      return stream.principal;
+    }
     byte[] digest =
         MessageDigest.getInstance("SHA-256").digest(token.getBytes(StandardCharsets.UTF_8));
     String principal = (String) principals.get("sha256:" + HexFormat.of().formatHex(digest));
@@ -198,14 +212,20 @@ public class ConnectBridge {
     }
   }
 
+  /** `stream` is the id of the call whose foreachBatch worker asks, or empty. */
   ConnectCall begin(
-      String principal, String session, Message request, ExecuteKey key, String type) {
+      String principal,
+      String session,
+      Message request,
+      ExecuteKey key,
+      String type,
+      String stream) {
     ConnectCall call = new ConnectCall("query-" + UUID.randomUUID(), request, key, context);
     calls.put(call.id, call);
     if (key != null) {
       executions.put(key, call);
     }
-    manager.send("call", principal, session, call.id, type);
+    manager.send("call", principal, session, call.id, type, stream);
     return call;
   }
 

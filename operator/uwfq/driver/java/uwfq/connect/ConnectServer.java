@@ -15,6 +15,7 @@ import org.apache.spark.sql.connect.service.SparkConnectInterceptorRegistry;
 import org.apache.spark.sql.connect.service.SparkConnectService;
 import org.apache.spark.sql.connect.service.SparkConnectService$;
 import org.sparkproject.connect.grpc.InsecureServerCredentials;
+import org.sparkproject.connect.grpc.Server;
 import org.sparkproject.connect.grpc.ServerCredentials;
 import org.sparkproject.connect.grpc.ServerInterceptor;
 import org.sparkproject.connect.grpc.ServerInterceptors;
@@ -53,8 +54,19 @@ public class ConnectServer {
         CertificateUtils.getX509Certificates(stream(chain)));
   }
 
+  /** For jars and for foreachBatch workers, which have no use for TLS. Returns the port. */
+  public int listenOnLoopback(String host) throws Exception {
+    Server server = serve(host, 0, false);
+    BatchWorkers.install(bridge.streams, server);
+    return server.getPort();
+  }
+
   /** Returns the port. */
   public int listen(String host, int port, boolean tls) throws Exception {
+    return serve(host, port, tls).getPort();
+  }
+
+  private Server serve(String host, int port, boolean tls) throws Exception {
     ServerCredentials credentials = InsecureServerCredentials.create();
     if (tls) {
       credentials =
@@ -78,7 +90,7 @@ public class ConnectServer {
     SparkConnectInterceptorRegistry.chainInterceptors(server);
     server.addTransportFilter(new Connections());
     server.intercept(new AuthInterceptor(bridge));
-    return server.build().start().getPort();
+    return server.build().start();
   }
 
   private static InputStream stream(String text) {

@@ -90,6 +90,10 @@ class SessionInterceptor implements ServerInterceptor {
     String principal;
     String session;
     Message request;
+
+    /** The stream whose foreachBatch worker is the client, if one is. */
+    Stream stream;
+
     volatile ConnectCall own;
     ConnectCall followed;
 
@@ -106,8 +110,12 @@ class SessionInterceptor implements ServerInterceptor {
         return;
       }
       try {
+        stream = bridge.streams.ofToken(token);
         principal = bridge.principal(token);
         request = stamp((Message) message);
+        if (request instanceof ExecutePlanRequest) {
+          request = BatchWorkers.guard((ExecutePlanRequest) request, bridge.workerBytes);
+        }
         session = text("session_id");
         findSession();
       } catch (Exception refusal) {
@@ -177,6 +185,8 @@ class SessionInterceptor implements ServerInterceptor {
       }
       if (method.equals("ReleaseSession")) {
         bridge.release(principal, session);
+      } else if (stream != null) {
+        BatchWorkers.checkSession(principal, session);
       } else if (!bridge.touch(principal, session, Connections.of(rpc))
           && OPENERS.contains(method)) {
         if (!text("client_observed_server_side_session_id").isEmpty()) {
@@ -200,7 +210,10 @@ class SessionInterceptor implements ServerInterceptor {
       } else if (!(request instanceof AnalyzePlanRequest)) {
         return new Properties();
       }
-      own = bridge.begin(principal, session, request, key, type);
+      own =
+          stream == null
+              ? bridge.begin(principal, session, request, key, type, "")
+              : bridge.begin(principal, stream.session, request, key, type, stream.id);
       follow(own);
       Properties seat = (Properties) ConnectBridge.granted(own.seat);
       if (!own.enter()) {

@@ -11,6 +11,7 @@ import javassist.util.proxy.MethodFilter;
 import javassist.util.proxy.MethodHandler;
 import javassist.util.proxy.ProxyFactory;
 import org.apache.spark.sql.SparkSession;
+import org.apache.spark.sql.catalyst.CurrentUserContext$;
 import org.apache.spark.sql.execution.CacheManager;
 import org.slf4j.LoggerFactory;
 import uwfq.spark.Scala;
@@ -34,6 +35,7 @@ class CacheRelay implements MethodHandler {
   final CacheManager manager;
   private final Queue<Object[]> waiting = new ConcurrentLinkedQueue<>();
   private volatile SparkSession session;
+  private volatile String user;
 
   CacheRelay() throws ReflectiveOperationException {
     ProxyFactory proxies = new ProxyFactory();
@@ -45,8 +47,9 @@ class CacheRelay implements MethodHandler {
             : new CacheManager();
   }
 
-  void follow(SparkSession session) {
+  void follow(SparkSession session, String user) {
     waiting.clear();
+    this.user = user;
     this.session = session;
     FOLLOWERS.add(this);
   }
@@ -99,11 +102,15 @@ class CacheRelay implements MethodHandler {
         Object[] call = (Object[]) waiting.poll();
         Object[] arguments = (Object[]) call[1];
         arguments[0] = session;
+        // The plans are made anew, and this may be the writer's thread.
+        CurrentUserContext$.MODULE$.CURRENT_USER().set(user);
         try {
           ((Method) call[0]).invoke(manager, arguments);
         } catch (ReflectiveOperationException error) {
           LoggerFactory.getLogger(CacheRelay.class).warn("a session loses its cache", error);
           manager.clearCache();
+        } finally {
+          CurrentUserContext$.MODULE$.CURRENT_USER().remove();
         }
       }
     }

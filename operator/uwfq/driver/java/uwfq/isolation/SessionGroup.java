@@ -79,8 +79,8 @@ public class SessionGroup {
   }
 
   /** Until it is cleared, its caches are renewed when others write, as on Spark's own server. */
-  public void followOthersWrites(SparkSession session) {
-    caches.follow(session);
+  public void followOthersWrites(SparkSession session, String user) {
+    caches.follow(session, user);
   }
 
   public void stopStreams() throws Exception {

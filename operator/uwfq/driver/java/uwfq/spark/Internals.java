@@ -15,6 +15,8 @@ public final class Internals {
   private static final String SQL = Version.isAtLeast(4, 0) ? "sql.classic." : "sql.";
   private static final String SESSION = SQL + "SparkSession";
   private static final String SHARED_STATE = "sql.internal.SharedState";
+  private static final String STREAMING =
+      "sql.execution.streaming." + (Version.isAtLeast(4, 1) ? "runtime." : "");
   private static final String SPATIAL = "sql.catalyst.util.STUtils";
 
   // Janino cannot call the getters of SparkEnv, whose methods name a class that 4.3 lacks.
@@ -82,12 +84,9 @@ public final class Internals {
       spark(
           "sql.connector.catalog." + (Version.isAtLeast(4, 2) ? "Default" : "") + "CatalogManager",
           "catalogs");
-  public static final Member STREAM_LISTENERS =
-      spark(
-          "sql.execution.streaming."
-              + (Version.isAtLeast(4, 1) ? "runtime." : "")
-              + "StreamingQueryListenerBus",
-          "");
+  public static final Member STREAM_LISTENERS = spark(STREAMING + "StreamingQueryListenerBus", "");
+  public static final Member CURRENT_USER =
+      spark("sql.catalyst.CurrentUserContext$", "CURRENT_USER");
 
   public static final Member PACK_ROWS = spark("sql.execution.SparkPlan", "getByteArrayRdd(2)");
   public static final Member UNPACK_ROWS = spark("sql.execution.SparkPlan", "decodeUnsafeRows(1)");
@@ -171,6 +170,12 @@ public final class Internals {
         spark("sql.connect.plugin.SparkConnectPluginRegistry$", "relationRegistryCache");
     public static final Member WRAPPED_MAP =
         of("scala.collection.convert.JavaCollectionWrappers$JConcurrentMapWrapper", "underlying");
+    public static final Member STREAM_FAILURE =
+        spark(STREAMING + "StreamExecution", "streamDeathCause");
+    public static final Member SETTING_READER =
+        spark("internal.config.OptionalConfigEntry", "rawValueConverter");
+    public static final Member SETTING_ALTERNATIVES =
+        spark("internal.config.ConfigEntry", "alternatives");
     static final Member COLLECTING_ACTION =
         spark("sql.connect.execution.SparkConnectPlanExecution", "$anonfun$processAsArrowBatches$");
   }
