@@ -1,19 +1,23 @@
 """A session's streaming queries: each is one long query of its user, and ends with the session."""
 
-import sys
+import os
+import resource
+import signal
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from functools import partial
 
 import psutil
 import pytest
-from pyspark import cloudpickle
 from pyspark.errors import StreamingQueryException
 from pyspark.sql.streaming import StreamingQueryListener
 
+from tests.connect.gate import Gate
 from tests.driver.client import running
-from tests.rig.spark import spark_api
+from tests.rig.spark import QUICK_JVM, QUICK_OPTIONS, local_cluster, spark_api
 from tests.rig.waiting import wait_for
 from uwfq.api.protocol import Outcome
-
-cloudpickle.register_pickle_by_value(sys.modules[__name__])
+from uwfq.driver.embedded import EmbeddedDriver
 
 
 @pytest.fixture
@@ -128,9 +132,6 @@ def test_its_users_next_session_takes_a_checkpoint_over(gate, inbox, tmp_path):
 
 def test_foreach_batch_runs_as_part_of_its_stream(gate, inbox, tmp_path):
     def note(frame, number):
-        import os
-        import resource
-
         word, user = frame.selectExpr("value", "current_user()").first()
         limited = resource.getrlimit(resource.RLIMIT_DATA)[0] > 0
         (tmp_path / f"batch-{number}").write_text(f"{word} {user} {limited} {os.getpid()}")
@@ -181,3 +182,41 @@ def test_a_listener_hears_its_own_sessions_streams(gate, inbox):
     spark.streams.removeListener(own)
     other.streams.removeListener(others)
     assert others.events == []
+
+
+@pytest.mark.soak
+@pytest.mark.timeout(600)
+@pytest.mark.usefixtures("connect_driver")
+def test_on_executors_a_stream_with_state_goes_on_after_the_driver_stops(
+    inbox, tmp_path, monkeypatch
+):
+    def count_words(spark):
+        def save(frame, _):
+            frame.write.json(str(tmp_path / "counts"), "overwrite")
+
+        spark.conf.set("spark.sql.shuffle.partitions", 2)
+        initial = udf(lambda word: word[0].upper())
+        counts = spark.readStream.text(str(inbox)).groupBy(initial("value").alias("a")).count()
+        options = {"outputMode": "complete", "checkpointLocation": str(tmp_path / "checkpoint")}
+        return counts.writeStream.foreachBatch(save).start(**options)
+
+    from pyspark.sql.connect.functions import udf
+
+    master = local_cluster(tmp_path, monkeypatch, cores=2)
+    conf = QUICK_JVM | {"spark.executor.extraJavaOptions": QUICK_OPTIONS}
+    driver = EmbeddedDriver(master, conf, connect_port=0, log_path=tmp_path / "log")
+    with driver, closing((gate := Gate(driver)).sessions), ThreadPoolExecutor(1) as threads:
+        query = count_words(spark := gate.connect(token := gate.grant()))
+        post(inbox, "two")
+        query.processAllAvailable()
+        spark.client.set_retry_policies([])
+        waiting = threads.submit(query.awaitTermination)
+        threads_of = partial(spark_api, driver, "executors/driver/threads")
+        wait_for(lambda: "AwaitTermination" in str(threads_of()), "the client's wait")
+        os.kill(driver.pid, signal.SIGTERM)
+        assert "The driver is stopping" in str(waiting.exception(60))
+        assert outcome(gate, token) is Outcome.FAILED
+    with driver, closing(gate := Gate(driver)):
+        post(inbox, "three")
+        count_words(spark := gate.connect(gate.grant())).processAllAvailable()
+        assert spark.read.json(str(tmp_path / "counts")).collect() == [("T", 2)]

@@ -4,7 +4,7 @@ import pyspark
 import pytest
 
 from tests.driver.client import Client, python, sql
-from tests.rig.spark import QUICK_JVM
+from tests.rig.spark import QUICK_COMPILER
 from uwfq.driver.embedded import EmbeddedDriver
 
 ODD = 'Zoë O\'Brien \\ `${env:HOME}` "名"; --'
@@ -54,7 +54,10 @@ def test_in_a_script_its_threads_and_its_streams(client, tmp_path):
 @pytest.mark.timeout(400)
 def test_with_hive_a_table_is_its_makers_and_others_can_still_use_it(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    conf = QUICK_JVM | {"spark.sql.catalogImplementation": "hive"}
+    conf = {
+        "spark.driver.extraJavaOptions": QUICK_COMPILER,
+        "spark.sql.catalogImplementation": "hive",
+    }
     with EmbeddedDriver("local[2]", conf, log_path=tmp_path / "log") as driver:
         client = Client(driver)
 

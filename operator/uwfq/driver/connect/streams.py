@@ -110,6 +110,7 @@ class StreamCall(Call):
     ) -> None:
         super().__init__(bridge, call_id, seat, ledger, on_close)
         self._streams = streams
+        self._why = ""
 
     def run(self, attempt: Attempt, log: LogSink) -> None:
         self._streams.lend(self._id, self.seat, attempt)
@@ -126,6 +127,11 @@ class StreamCall(Call):
         if outcome == Outcome.FAILED:
             raise JobFailed(Reason.SQL_ERROR, "The stream failed; its client has the error.")
 
+    def explain(self, error: JobFailed) -> None:
+        """Its client gets this as the stream's exception, should it be stopped."""
+        self._why = f"{error.reason}: {error.message}"
+
     def stop(self) -> None:
-        self._streams.stop(self._id, _DRIVER_STOPS if self._ledger.stopping else _STOPPED)
+        why = self._why or (_DRIVER_STOPS if self._ledger.stopping else _STOPPED)
+        self._streams.stop(self._id, why)
         super().stop()
