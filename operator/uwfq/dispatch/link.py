@@ -36,6 +36,7 @@ class Outbox:
 
     def __init__(self) -> None:
         self.filled = asyncio.Event()
+        self.backlog = 0
         self._access: Access | None = None
         self._rules: Rules | None = None
         self.reset("")
@@ -50,6 +51,7 @@ class Outbox:
         self._discard: set[str] = set()
         self._order: list[str] = []
         self._confirmed_order: list[str] = []
+        self._backlog_due = False
         self._confirmed_access: Access | None = None
         self._confirmed_rules: Rules | None = None
 
@@ -80,6 +82,11 @@ class Outbox:
         if self._reordered():
             self.filled.set()
 
+    def set_backlog(self, tasks: int) -> None:
+        """It is sent even if it has not changed, which renews it."""
+        self.backlog, self._backlog_due = tasks, True
+        self.filled.set()
+
     def allow(self, access: Access) -> None:
         if access != self._access:
             self._access = access
@@ -95,7 +102,7 @@ class Outbox:
         access = self._access if unsent else None
         rules = self._rules if self.boot_id and self._rules is not self._confirmed_rules else None
         ids = self._start or self._cancel or self._forget or self._discard
-        if not (ids or self._reordered() or access or rules):
+        if not (ids or self._reordered() or access or rules or self._backlog_due):
             return None
         return Commands(
             boot_id=self.boot_id,
@@ -107,6 +114,7 @@ class Outbox:
             order=self._order,
             access=access,
             rules=rules,
+            backlog=self.backlog,
         )
 
     def confirm(self, batch: Commands) -> None:
@@ -117,6 +125,7 @@ class Outbox:
             self._forget.difference_update(batch.forget)
             self._discard.difference_update(batch.discard)
             self._confirmed_order = batch.order or []
+            self._backlog_due = batch.backlog != self.backlog
             self._confirmed_access = batch.access or self._confirmed_access
             self._confirmed_rules = batch.rules or self._confirmed_rules
 

@@ -11,6 +11,7 @@ from py4j.protocol import Py4JError, Py4JJavaError
 from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome, QueryOrigin
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
+from uwfq.driver.backlog import Backlog
 from uwfq.driver.connect.call import Call
 from uwfq.driver.connect.gateway import Gateway
 from uwfq.driver.governor import TICK_SECONDS, Governor
@@ -89,6 +90,7 @@ class Runner:
                 self._fail,
             )
             self._conf = JobConf(application.context.conf(), application.plain)
+            self._backlog = Backlog(application)
             self._sql = SqlEngine(application)
             self._python = Spares(application, self._seats, self._conf, spawner, self._threads)
         except (Py4JError, LookupError) as error:
@@ -119,6 +121,7 @@ class Runner:
         finally:
             for run in admitted:
                 self._threads.submit(self._execute, run)
+        self._backlog.set(commands.backlog)
 
     def adopt(self, attempt: Attempt, job: Job, origin: Callable[[], QueryOrigin]) -> None:
         """Runs a session's call on this thread. The ledger hears of it only if it has tasks."""
@@ -138,6 +141,8 @@ class Runner:
         newcomer = alone and not self.governor.overrun(attempt)
         run = self._runs[attempt.id] = Run(attempt, job, account, newcomer=newcomer)
         try:
+            if attempt.stream:  # it may wait long for its first rows
+                self._meter.announce(job.seat.tag)
             self._ranking.apply()
         finally:
             self._execute(run)
