@@ -23,6 +23,7 @@ JOBS = [
     (Phase.PENDING, "DependencyFailed", FAILED),
     (Phase.QUEUED, "Queued", WAITING),
     (Phase.RUNNING, "Running", WAITING),
+    (Phase.RUNNING, "Streaming", HEALTHY),
     (Phase.SUSPENDED, "Suspended", SUSPENDED),
     (Phase.SUCCEEDED, "Completed", HEALTHY),
     (Phase.FAILED, "SQLError", FAILED),
@@ -85,6 +86,12 @@ def test_every_phase_is_listed():
 @pytest.mark.parametrize(("phase", "reason", "expected"), JOBS)
 def test_a_job(store, phase, reason, expected):
     assert health(store(USER_JOB, job_conditions(phase, reason), reason, phase=phase)) == expected
+
+
+@pytest.mark.parametrize(("phase", "reason"), [("Pending", "BackOff"), ("Running", "Running")])
+def test_a_stream_in_a_crash_loop(store, phase, reason):
+    wanted = job_conditions(phase, reason, crash_loop=True)
+    assert health(store(USER_JOB, wanted, reason, phase=phase)) == FAILED
 
 
 @pytest.mark.parametrize("phase", [Phase.SUCCEEDED, Phase.FAILED])

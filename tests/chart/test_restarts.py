@@ -1,5 +1,9 @@
 """Evictions and requested restarts. tests/e2e shows that the pod then really drains."""
 
+import time
+
+import pytest
+
 from tests.chart.workload import READY, template
 from uwfq.kube.workload import pods
 
@@ -36,6 +40,9 @@ async def test_each_new_value_of_the_annotation_restarts_the_driver_once(spark):
         spark.annotate({"uwfq.io/restart": request})
         states = [await spark.reconcile(busy) for busy in (True, True, False, False)]
         assert [s.reason for s in states] == ["Draining", "Draining", "Restarting", "Starting"]
+        limits = [state.drain_until - time.time() for state in states[:3]]
+        assert limits == pytest.approx([600, 600, 0], abs=30) and not states[3].drain_until
+        assert all(state.replacing for state in states)
         spark.report(READY)
         spark.restart_operator()
         assert (await spark.reconcile()).reason == "Ready"

@@ -129,12 +129,11 @@ def test_over_tls_a_drain_lets_a_query_end_and_the_next_driver_says_the_session_
         query = gate.await_query(token, lambda state: state.running_tasks)
         os.kill(driver.pid, signal.SIGTERM)
         wait_for(lambda: gate.client.poll().stopping, "the drain")
-        with pytest.raises(Exception, match="the driver is stopping"):
-            spark.range(1).collect()
+        assert spark.range(0, 3, 1, 1).count() == 3
         (tmp_path / "go").touch()
         assert len(running.result(60)) == 1
         assert gate.client.outcome(query).outcome is Outcome.SUCCEEDED
-        gate.client.send(forget=[query.id])
+        gate.client.send(forget=[each.id for each in gate.queries()])
         driver.stop()
         monkeypatch.delenv("UWFQ_DRAIN_SECONDS")
         driver.start()

@@ -7,7 +7,7 @@ import pytest
 from uwfq.api.base import DNS_SUBDOMAIN, parse_time
 from uwfq.api.cron import Cron
 from uwfq.api.schedule import ScheduledUserJobSpec
-from uwfq.api.userjob import Phase
+from uwfq.api.userjob import Phase, RestartPolicy
 from uwfq.kube.schedules.plan import Child, job_name, plan, surplus
 
 NOON = parse_time("2040-06-01T12:00:00Z")
@@ -95,6 +95,13 @@ def hourly(**fields):
 def test_the_plan(fields, since, late, children, fire, reason):
     step = plan(hourly(**fields), Cron("@hourly"), since, children, NOON + late)
     assert (step.fire, step.reason, step.replace) == (fire, reason, [])
+
+
+@pytest.mark.parametrize(("policy", "fire"), [("Allow", None), ("Replace", NOON)])
+def test_a_schedule_never_has_two_streams(policy, fire):
+    spec = hourly(concurrencyPolicy=policy)
+    spec.job_template.spec.restart_policy = RestartPolicy.ALWAYS
+    assert plan(spec, Cron("@hourly"), NOON - HOUR, [RUNNING], NOON).fire == fire
 
 
 def test_history_keeps_the_newest_of_each_outcome_and_all_unfinished_jobs():

@@ -71,6 +71,8 @@ class _Runs:
     inputs: list[float] = field(default_factory=list)
     """`Reads.first` of the last so many."""
     rates: tuple[float, float] = (0, 0)
+    duration: float = 0
+    """The seconds from start to end of the last one; 0 if not known."""
 
     def estimate(self, input_bytes: float) -> tuple[float, float]:
         """The likely and the least size, from the runs whose input was most like this one."""
@@ -143,6 +145,12 @@ class Estimator:
         size, least = (max(LEAST_ESTIMATE, each) for each in runs.estimate(input_bytes))
         return Estimate(size, EstimateSource.HISTORY, share, least, rates=rates)
 
+    def duration(self, user: str, fingerprint: str) -> float | None:
+        """How long this user's last run of this job took, which its slot time does not tell."""
+        history = self._users.get(label(user)) or _History()
+        runs = history.jobs.get(digest(fingerprint))
+        return (runs.duration or None) if runs else None
+
     def record(
         self,
         user: str,
@@ -151,6 +159,7 @@ class Estimator:
         slot_seconds: float,
         shuffle_seconds: float,
         reads: Reads | None = None,
+        duration: float = 0,
     ) -> None:
         """Learns from a successful run. `declared` is what the user wrote, uncorrected."""
         name, job, size = label(user), digest(fingerprint), _short(slot_seconds)
@@ -164,6 +173,7 @@ class Estimator:
         runs = history.jobs[job] = history.jobs.pop(job, _Runs(share, []))
         runs.shuffle_share = round((runs.shuffle_share + share) / 2, 3)
         runs.sizes = [*runs.sizes, size][-_RUNS_OF_JOB:]
+        runs.duration = _short(duration)
         reads = reads or Reads()
         if reads.first or runs.inputs:
             runs.inputs = [*runs.inputs, _short(reads.first)][-_RUNS_OF_JOB:]
@@ -185,6 +195,7 @@ class Estimator:
                     "sizes": history.sizes,
                     "ratios": history.ratios,
                     "jobs": [[job, r.shuffle_share, *r.sizes] for job, r in history.jobs.items()],
+                    "durations": [runs.duration for runs in history.jobs.values()],
                     "reads": {
                         job: [*runs.rates, *runs.inputs]
                         for job, runs in history.jobs.items()
@@ -213,6 +224,9 @@ class Estimator:
                     if len(reads := numbers(mapping(user.get("reads")).get(str(job[0])))) >= 2:
                         runs.rates, runs.inputs = (reads[0], reads[1]), reads[2:][-_RUNS_OF_JOB:]
                     history.jobs[str(job[0])] = runs
+            if len(durations := numbers(user.get("durations"))) == len(history.jobs):
+                for runs, duration in zip(history.jobs.values(), durations, strict=True):
+                    runs.duration = duration
         self._job_count = sum(len(history.jobs) for history in self._users.values())
         self._trim()
 

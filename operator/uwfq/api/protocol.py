@@ -45,6 +45,25 @@ class Feature(StrEnum):
 
     ENV = "Env"
     LIMITS = "Limits"
+    DRAIN = "Drain"
+
+
+class Backfill(Record):
+    """Marks work that starts during a drain, because it should end in time."""
+
+    seconds: float = 0
+    """How long it is expected to take; 0 if that is not known."""
+    repeatable: bool = False
+    """It may be stopped, to run again on the next driver."""
+
+
+class DrainState(Record):
+    """What a draining driver still takes."""
+
+    until: float
+    """When its time is up, in seconds since the epoch."""
+    longest_seconds: float
+    """Backfill that is expected to take longer must wait. With 0, all of it must."""
 
 
 class Keeping(Record):
@@ -82,6 +101,8 @@ class Attempt(Record):
     """The variables in `env` whose values came from Secrets."""
     stream: bool = False
     """It is not meant to end: a job with `restartPolicy: Always`, or a session's stream."""
+    backfill: Backfill | None = None
+    """A draining driver begins no other attempt."""
     result_rows: int = 20
     keep: Keeping | None = None
     scan_partitions: int | None = None
@@ -128,7 +149,7 @@ class Access(Record):
     """All that are live. The sessions and queries of any other are ended."""
     sharing: Sharing = Sharing.RANKED
     refusal: str = ""
-    """Why no new query is taken, as while the driver is about to be replaced."""
+    """Why no new query is taken."""
     sessions_per_user: int = 32
     queries_per_user: int = 64
 
@@ -153,6 +174,8 @@ class Commands(Record):
     """
     access: Access | None = None
     """None keeps it as it is."""
+    drain_until: float = 0
+    """The driver is to drain, and will be replaced by this time. 0 takes that back."""
 
 
 class Result(Record):
@@ -208,7 +231,8 @@ class AttemptState(Record):
     id: str
     query: QueryOrigin | None = None
     stream: bool = False
-    """As in its `Attempt`."""
+    backfill: Backfill | None = None
+    """These two are as in its `Attempt`."""
     outcome: Outcome | None = None
     reason: str = ""
     """For a failure, a value of `uwfq.api.reasons.Reason`; `Queued` if it never began."""
@@ -265,7 +289,8 @@ class Changes(Record):
     """Live task slots; 0 with no executors."""
     spark_version: str
     stopping: bool = False
-    """The process is about to end. An attempt sent now would only be lost."""
+    """The process is about to end. It begins no attempt, but for what `drain` allows."""
+    drain: DrainState | None = None
     connect_port: int | None = None
     """Where its gateway for Spark Connect listens, if it does."""
     connect_problem: str = ""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from uwfq.api.base import format_duration, parse_time
 from uwfq.api.protocol import Result
+from uwfq.api.reasons import Reason
 from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobStatus
 from uwfq.cli.terminal import columns, is_number
 
@@ -16,6 +17,10 @@ def status_of(job: UserJob) -> UserJobStatus:
 
 def is_finished(job: UserJob) -> bool:
     return status_of(job).phase in FINISHED
+
+
+def is_streaming(job: UserJob) -> bool:
+    return status_of(job).reason == Reason.STREAMING
 
 
 def queue_order(job: UserJob) -> tuple[int, float, float]:
@@ -54,7 +59,7 @@ def tasks(status: UserJobStatus) -> str:
 def slot_seconds(status: UserJobStatus) -> str:
     """Used and, while the job is unfinished, estimated."""
     used, estimate = status.slot_seconds, status.estimated_slot_seconds
-    if status.phase in FINISHED or estimate is None:
+    if status.phase in FINISHED or estimate is None or status.reason == Reason.STREAMING:
         return "" if used is None else f"{used:.1f}"
     return f"{used or 0:.1f} of ~{estimate:.{0 if estimate >= 1 else 1}f}"
 

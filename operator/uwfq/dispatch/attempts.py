@@ -10,8 +10,9 @@ from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Progress, RestartPolicy, WaitingToWrite
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
+from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption, is_stream
 from uwfq.dispatch.outlook import Outlook
+from uwfq.dispatch.restarts import restart
 from uwfq.dispatch.run import Run
 from uwfq.dispatch.work import Entry
 
@@ -178,7 +179,7 @@ def _verdict(run: Run, now: float) -> Step:
     """What the end of the attempt means for its job."""
     job, state = _job(run.entry), run.state
     asked: Step | None = run.stop
-    if state.outcome is Outcome.SUCCEEDED and not job.outdated:
+    if state.outcome is Outcome.SUCCEEDED and not (job.outdated or is_stream(job)):
         return Event.SUCCEED, Reason.COMPLETED, f"finished in {job.status.duration}"
     # An earlier operator may have stopped it: then only the spec tells why.
     stopped = asked or job.outdated or state.outcome is Outcome.CANCELLED
@@ -187,6 +188,8 @@ def _verdict(run: Run, now: float) -> Step:
     if (not run.sent and not run.adopted) or state.reason == Reason.QUEUED:
         job.status.attempts = (job.status.attempts or 1) - 1
         return Event.RETRY, Reason.QUEUED, "the driver went away before the attempt reached it"
+    if again := restart(job, state, now):
+        return again
     if state.outcome is Outcome.CANCELLED:
         return Event.CANCEL, Reason.CANCELLED, "the attempt was stopped on request"
     reason = next((known for known in Reason if known == state.reason), Reason.DRIVER_ERROR)

@@ -266,6 +266,7 @@ class Controller:
 
     def _set_alarm(self, job: Job, now: float) -> None:
         alarms = [lifecycle.active_deadline(job), lifecycle.back_off_end(job)]
+        alarms.append(lifecycle.steady_time(job))
         if settling := self._together.settling(job, now):
             alarms.append(settling[0])
         spark = job.status.shared_spark or ""

@@ -7,6 +7,7 @@ from uwfq.api.base import parse_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import DependencyRun, Phase
 from uwfq.dispatch.job import Job
+from uwfq.dispatch.lifecycle import is_stream
 
 _DEAD_ENDS = (Reason.DEPENDENCY_FAILED, Reason.DEPENDENCY_CYCLE)
 
@@ -92,7 +93,9 @@ class Dependencies:
             message = f"depends on {', '.join(missing)}: no such UserJob in {job.namespace}"
             return Reason.DEPENDENCY_NOT_FOUND, message
         if unmet:
-            return Reason.WAITING_FOR_DEPENDENCY, f"waiting for {', '.join(unmet)} to succeed"
+            streams = any(other and is_stream(other) for other in unmet.values())
+            goal = "succeed, or as a stream to be ready" if streams else "succeed"
+            return Reason.WAITING_FOR_DEPENDENCY, f"waiting for {', '.join(unmet)} to {goal}"
         return None
 
     def _cycle(self, job: Job) -> list[str] | None:
@@ -129,7 +132,7 @@ def _run(job: Job) -> DependencyRun:
 
 def _holds_up(step: Job, failed_since: float) -> bool:
     if step.outdated or not step.finished:
-        return True
+        return not _met(step)
     ended = step.status.completion_time
     return not _met(step) and ended is not None and parse_time(ended) >= failed_since
 
@@ -137,4 +140,6 @@ def _holds_up(step: Job, failed_since: float) -> bool:
 def _met(dependency: Job | None, met_earlier: bool = False) -> bool:
     if dependency is None:
         return met_earlier
-    return dependency.status.phase == Phase.SUCCEEDED and not dependency.outdated
+    status = dependency.status
+    done = status.phase == Phase.SUCCEEDED or status.reason == Reason.STREAMING
+    return done and not dependency.outdated

@@ -13,9 +13,9 @@ from typing import Protocol
 
 from uwfq.api import limits
 from uwfq.api.protocol import AttemptState, Changes, Outcome
-from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.dispatch.admission import admit, report_demands
+from uwfq.dispatch.drain import Drain
 from uwfq.dispatch.link import Outbox
 from uwfq.dispatch.outputs import KeptOutputs
 from uwfq.dispatch.queries import Queries
@@ -23,7 +23,7 @@ from uwfq.dispatch.queue import OBSERVED, Queue, State
 from uwfq.dispatch.run import Run, Sponsor, Submitter
 from uwfq.dispatch.strays import Strays
 from uwfq.dispatch.work import Entry, Remembered, Work
-from uwfq_core import Reads, hints, task_bytes
+from uwfq_core import hints, task_bytes
 
 logger = logging.getLogger(__name__)
 
@@ -58,6 +58,7 @@ class Dispatcher:
         self.name = name
         self.queue = Queue(scheduling, owner.clock())
         self.outbox = Outbox()
+        self.drain = Drain(self.queue, self.outbox)
         self.strays = Strays(self.outbox, owner.clock)
         self.runs: dict[str, Run] = {}
         """By the work's uid."""
@@ -85,7 +86,7 @@ class Dispatcher:
 
     @property
     def problem(self) -> str | None:
-        """Why no job can start, if so."""
+        """Why no job can start, if so, but for the backfill of a drain."""
         return self.hold or self.unreachable
 
     @property
@@ -96,20 +97,20 @@ class Dispatcher:
     @property
     def busy(self) -> bool:
         """Whether restarting the driver now would lose work or an outcome."""
-        working = any(not run.state.is_leftovers for run in self.runs.values())
-        return working or bool(self._unstored) or self.strays.busy
+        return self.drain.waits_for(self.runs.values()) or bool(self._unstored) or self.strays.busy
 
     def cycle(self, now: float) -> None:
         """One round of scheduling."""
         self.queue.scheduler.advance(now)
         report_demands(self.queue, self.runs.values(), now)
         ranked = self._ranked()
-        if not self.problem and (admitted := list(admit(self.queue, ranked, now))):
+        may_start = self.drain.may_start(now) if self.problem else lambda _: True
+        if may_start and (admitted := list(admit(self.queue, ranked, now, may_start))):
             for entry, expected_tasks in admitted:
                 self._begin(entry, expected_tasks, now)
             ranked = self._ranked()
         for run in ranked:
-            if run.recorded and not run.sent and not run.stop and not self.unreachable:
+            if run.due and (self.drain.serving or not self.unreachable):
                 run.sent = True
                 self.outbox.start(run.attempt)
         self.outbox.rank([run.attempt.id for run in ranked if run.sent])
@@ -117,7 +118,7 @@ class Dispatcher:
 
     def tend(self, now: float) -> None:
         """Is due every few seconds, also with nothing queued."""
-        refusal = f"SharedSpark {self.name} takes no new queries: {self.hold}" if self.hold else ""
+        refusal = self.drain.refusal(self.name, self.hold)
         self.queries.tend(now, self.queue.cores or self.planned_cores, refusal)
 
     def restore(self, state: State, jobs: Sequence[Remembered]) -> None:
@@ -185,6 +186,7 @@ class Dispatcher:
         if problem != self.unreachable:
             logger.warning("%s: %s", self.name, problem)
         self.answering = False
+        self.drain.lose_touch()
         self.queue.set_cores(0, self._owner.clock())
         self._set_problem(self.hold, problem)
 
@@ -210,6 +212,8 @@ class Dispatcher:
                 self._take_up(state, now)
             elif state.outcome is None or state.id not in self._unstored:
                 self.strays.add(state)
+        if self.drain.note(changes, self.runs.values()):
+            self._owner.review_all()
         self._set_problem(self.hold, "the driver is stopping" if changes.stopping else None)
         self._owner.review()
 
@@ -223,9 +227,7 @@ class Dispatcher:
     def give_up(self, run: Run, why: str) -> None:
         """Ends an attempt whose outcome will never be known."""
         self.outbox.cancel(run.attempt.id)  # in case it was only out of reach
-        message = f"{why} while the job ran; it may have written part or all of its output"
-        lost = {"outcome": Outcome.FAILED, "reason": Reason.DRIVER_LOST, "message": message}
-        self._update(run, run.state.model_copy(update=lost), self._owner.clock())
+        self._update(run, self.drain.lost(run, why), self._owner.clock())
 
     def _is_new_query(self, state: AttemptState) -> bool:
         known = state.id in self.queue.entries or self.outbox.forgets(state.id)
@@ -267,7 +269,7 @@ class Dispatcher:
         attempt, boot_id = self._sponsor_of(entry).attempt(entry)
         sizes = task_bytes(self.queue.estimate(entry), self._task_seconds(entry))
         attempt.scan_bytes, attempt.shuffle_bytes = sizes
-        attempt.sharing = self.queue.sharing
+        attempt.sharing, attempt.backfill = self.queue.sharing, self.drain.take(entry)
         attempt.long_task_seconds = self.queue.long_task_seconds
         attempt.weight = self.queue.settings(entry.user).weight
         run = self.runs[entry.work.uid] = self._attempts[attempt.id] = Run(
@@ -300,11 +302,8 @@ class Dispatcher:
     def _end(self, run: Run, now: float) -> None:
         entry, state = run.entry, run.state
         del self.runs[entry.work.uid], self._attempts[state.id]
-        succeeded = state.outcome is Outcome.SUCCEEDED
-        if succeeded:
-            reads = Reads(state.input_bytes, state.file_bytes, state.shuffle_bytes)
-            sizes = (entry.declared, state.slot_seconds, state.shuffle_seconds)
-            self.queue.estimator.record(entry.user, entry.fingerprint, *sizes, reads)
+        if succeeded := state.outcome is Outcome.SUCCEEDED and not run.is_stream:
+            run.teach(self.queue.estimator)
         entry.used = state.slot_seconds
         self._leave(entry, succeeded)
         self._unstored.add(state.id)

@@ -6,7 +6,9 @@ The rules:
   it, the attempt is stopped first; if it succeeds meanwhile, the job has succeeded.
 - A finished job stays finished until its code changes, which begins a new run. The one exception
   is a run that began before the rest of its own change had arrived: see `together`.
-- An attempt may have written output, so it is repeated only where the spec asks for that.
+- An attempt may have written output, so it is repeated only where the spec asks for that, or
+  where a drain has stopped one that only reads.
+- A stream never succeeds, and no attempt's end fails it. It starts again after a back-off.
 """
 
 from enum import StrEnum
@@ -14,7 +16,7 @@ from enum import StrEnum
 from uwfq.api import limits
 from uwfq.api.base import format_duration, format_time, parse_time
 from uwfq.api.reasons import Reason
-from uwfq.api.userjob import FINISHED, Phase, UserJobStatus
+from uwfq.api.userjob import FINISHED, Phase, RestartPolicy, UserJobStatus
 from uwfq.dispatch.job import Job
 
 
@@ -25,9 +27,10 @@ class Event(StrEnum):
     WAIT = "it lacks a dependency, a ready SharedSpark or access to one"
     ENQUEUE = "nothing but other jobs holds it back"
     START = "its turn comes"
+    STEADY = "it is a stream, and its attempt has lasted a while"
     STOP = "its attempt is told to stop"
     SUCCEED = "its attempt succeeds"
-    RETRY = "its attempt fails within `backoffLimit`, or never reached the driver"
+    RETRY = "its attempt fails within `backoffLimit`, is drained or never began, or a stream ends"
     FAIL = "its last attempt fails, its deadline passes, or it is refused"
     SUSPEND = "`suspend` is set"
     RESUME = "`suspend` is unset"
@@ -42,6 +45,7 @@ TRANSITIONS: dict[Event, tuple[tuple[Phase | None, ...], Phase]] = {
     Event.WAIT: (_WAITING, Phase.PENDING),
     Event.ENQUEUE: (_WAITING, Phase.QUEUED),
     Event.START: ((Phase.QUEUED,), Phase.RUNNING),
+    Event.STEADY: ((Phase.RUNNING,), Phase.RUNNING),
     Event.STOP: ((Phase.RUNNING,), Phase.RUNNING),
     Event.SUCCEED: ((Phase.RUNNING,), Phase.SUCCEEDED),
     Event.RETRY: ((Phase.RUNNING,), Phase.PENDING),
@@ -55,6 +59,13 @@ Step = tuple[Event, Reason, str]
 
 FIRST_BACK_OFF = 2.0
 LONGEST_BACK_OFF = 300.0
+STEADY_SECONDS = 15.0
+"""A stream is ready after running this long, and twice as long for each failure in a row."""
+FORGIVEN_SECONDS = 600.0
+"""After an attempt this long, a stream's failures are forgotten, as a container's are."""
+CRASH_LOOP_FAILURES = 3
+_MOST_DOUBLINGS = 20
+_BAD_SPEC = (Reason.INVALID_SPARK_CONF, Reason.INVALID_SPEC)
 
 
 def move(job: Job, step: Step, now: float) -> None:
@@ -112,13 +123,39 @@ def interruption(job: Job, now: float) -> Step | None:
 def after_failure(job: Job, reason: Reason, message: str, now: float) -> Step:
     """Counts a failed attempt, and decides between another one and the end."""
     status = job.status
+    forgive(job, now)
     failures = status.failures = (status.failures or 0) + 1
-    if failures > job.spec.backoff_limit or reason is Reason.INVALID_SPARK_CONF:
+    spent = reason in _BAD_SPEC if is_stream(job) else failures > job.spec.backoff_limit
+    if spent or reason is Reason.INVALID_SPARK_CONF:
         return Event.FAIL, reason, message
-    delay = min(FIRST_BACK_OFF * 2 ** (failures - 1), LONGEST_BACK_OFF)
+    delay = _doubled(FIRST_BACK_OFF, failures - 1, LONGEST_BACK_OFF)
     status.retry_time = format_time(now + delay)
     wait = format_duration(delay)
     return Event.RETRY, Reason.BACK_OFF, f"trying again after {wait}; {reason}: {message}"
+
+
+def is_stream(job: Job) -> bool:
+    return job.spec.restart_policy is RestartPolicy.ALWAYS
+
+
+def forgive(job: Job, now: float) -> None:
+    """At the end of an attempt: a stream that has run for long begins its back-off afresh."""
+    if is_stream(job) and now >= (_after(job.status.start_time, FORGIVEN_SECONDS) or now + 1):
+        job.status.failures = None
+
+
+def steady_time(job: Job) -> float | None:
+    """When a running stream counts as ready. One that keeps failing soon no longer gets there."""
+    if not (job.running and is_stream(job)):
+        return None
+    seconds = _doubled(STEADY_SECONDS, job.status.failures or 0, FORGIVEN_SECONDS)
+    return _after(job.status.start_time, seconds)
+
+
+def resumes(job: Job) -> bool:
+    """Whether a waiting job was let in before, and is owed a place however full the queue."""
+    sent_back = job.status.reason in (Reason.DRAINED, Reason.QUEUED)
+    return job.status.start_time is not None and (sent_back or is_stream(job))
 
 
 def active_deadline(job: Job) -> float | None:
@@ -136,6 +173,10 @@ def expiry(job: Job) -> float | None:
     """When a finished job is to be deleted."""
     own = job.spec.ttl_seconds_after_finished
     return _after(job.status.completion_time, job.default_ttl if own is None else own)
+
+
+def _doubled(first: float, times: int, most: float) -> float:
+    return min(first * 2.0 ** min(times, _MOST_DOUBLINGS), most)
 
 
 def _after(time: str | None, seconds: float | None) -> float | None:

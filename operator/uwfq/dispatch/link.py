@@ -37,6 +37,7 @@ class Outbox:
     def __init__(self) -> None:
         self.filled = asyncio.Event()
         self._access: Access | None = None
+        self._drain_until = 0.0
         self.reset("")
 
     def reset(self, boot_id: str) -> None:
@@ -50,6 +51,7 @@ class Outbox:
         self._order: list[str] = []
         self._confirmed_order: list[str] = []
         self._confirmed_access: Access | None = None
+        self._confirmed_drain: float | None = None
 
     def start(self, attempt: Attempt) -> None:
         self._start[attempt.id] = attempt
@@ -83,11 +85,21 @@ class Outbox:
             self._access = access
             self.filled.set()
 
+    @property
+    def draining(self) -> bool:
+        return bool(self._drain_until)
+
+    def drain(self, until: float) -> None:
+        if until != self._drain_until:
+            self._drain_until = until
+            self.filled.set()
+
     def batch(self, term: int) -> Commands | None:
         unsent = self.boot_id and self._access is not self._confirmed_access
         access = self._access if unsent else None
         ids = self._start or self._cancel or self._forget or self._discard
-        if not (ids or self._reordered() or access):
+        drain = self.boot_id and self._drain_until != self._confirmed_drain
+        if not (ids or self._reordered() or access or drain):
             return None
         return Commands(
             boot_id=self.boot_id,
@@ -98,6 +110,7 @@ class Outbox:
             discard=list(self._discard),
             order=self._order,
             access=access,
+            drain_until=self._drain_until,
         )
 
     def confirm(self, batch: Commands) -> None:
@@ -108,6 +121,7 @@ class Outbox:
             self._forget.difference_update(batch.forget)
             self._discard.difference_update(batch.discard)
             self._confirmed_order = batch.order or []
+            self._confirmed_drain = batch.drain_until
             self._confirmed_access = batch.access or self._confirmed_access
 
     def _note(self, ids: set[str], attempt_id: str) -> None:

@@ -83,7 +83,8 @@ class Obstacles:
             )
             return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
         most = dispatcher.queue.settings(job.user).max_queued_jobs
-        if job.dispatcher is None and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
+        joins = job.dispatcher is None and not lifecycle.resumes(job)
+        if joins and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
             message = f"{job.user} already has maxQueuedJobs ({most}) jobs waiting on {job.spark}"
             return Event.FAIL, Reason.QUEUE_FULL, message
         return None

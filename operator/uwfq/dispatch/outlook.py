@@ -6,6 +6,8 @@ from collections.abc import Callable
 
 from uwfq.api.base import parse_time
 from uwfq.dispatch.job import Job
+from uwfq.dispatch.lifecycle import is_stream
+from uwfq.dispatch.queries import Query
 from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.work import Entry
 from uwfq_core import Estimate, EstimateSource
@@ -86,11 +88,12 @@ class Outlook:
             if kind not in estimates:
                 estimates[kind] = queue.estimate(entry)
             until = work + queue.live_size(entry, estimates[kind]) - entry.used
-            if not queue.scheduler.narrow(entry.user):  # who is first, but holds nobody up
+            # Neither a stream nor a narrow user holds anybody up, even from first place.
+            if not (stream := _is_stream(entry)) and not queue.scheduler.narrow(entry.user):
                 work = until
             if not isinstance(job, Job):
                 continue
-            known = predictable and not job.status.waiting_to_write
+            known = predictable and not stream and not job.status.waiting_to_write
             job.finish_estimate = now + min(until / queue.cores, 1e9) if known else None
             due = now - job.published >= _least_age(job, entry, estimates[kind])
             if entry.running:
@@ -103,6 +106,13 @@ class Outlook:
             if due and job not in self._unannounced and _is_off(job, now):
                 waiting.append(job)
         return running, waiting
+
+
+def _is_stream(entry: Entry) -> bool:
+    work = entry.work
+    return (
+        is_stream(work) if isinstance(work, Job) else isinstance(work, Query) and work.state.stream
+    )
 
 
 def _least_age(job: Job, entry: Entry, estimate: Estimate) -> float:

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 from uwfq.api.protocol import Attempt, AttemptState
 from uwfq.dispatch.work import Entry
+from uwfq_core import Estimator, Reads
 
 # Work plans before it has tasks. For this long it is taken to need the cores that it will.
 PLANNING_SECONDS = 0.5
@@ -35,6 +36,24 @@ class Run:
     def __post_init__(self) -> None:
         self.state = AttemptState(id=self.attempt.id, slot_seconds=self.entry.used)
         self.paused = self.admitted + PLANNING_SECONDS
+
+    @property
+    def due(self) -> bool:
+        """Whether it is to be sent."""
+        return self.recorded and not self.sent and not self.stop
+
+    @property
+    def is_stream(self) -> bool:
+        """A driver of an older image does not say, and of a session's query only the driver can."""
+        return self.attempt.stream or self.state.stream
+
+    def teach(self, estimator: Estimator) -> None:
+        """Once it has succeeded."""
+        entry, state = self.entry, self.state
+        reads = Reads(state.input_bytes, state.file_bytes, state.shuffle_bytes)
+        sizes = (entry.declared, state.slot_seconds, state.shuffle_seconds)
+        took = state.finished - state.started if state.finished else 0
+        estimator.record(entry.user, entry.fingerprint, *sizes, reads, took)
 
     def update(self, state: AttemptState, now: float) -> None:
         if self.state.running_tasks or self.state.pending_tasks:

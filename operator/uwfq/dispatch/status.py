@@ -4,6 +4,7 @@ from uwfq.api.base import conditions, format_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import FINISHED, Phase, UserJobStatus
 from uwfq.dispatch.job import Job
+from uwfq.dispatch.lifecycle import CRASH_LOOP_FAILURES, is_stream
 
 # Waiting will not end these: somebody has to act.
 STALLED = (
@@ -14,10 +15,11 @@ STALLED = (
 )
 
 
-def job_conditions(phase: Phase, reason: str) -> dict[str, bool]:
+def job_conditions(phase: Phase, reason: str, crash_loop: bool = False) -> dict[str, bool]:
     """The conditions of a phase, for kstatus and for `kubectl wait`."""
-    ready = phase in (Phase.SUCCEEDED, Phase.SUSPENDED)
+    ready = phase in (Phase.SUCCEEDED, Phase.SUSPENDED) or reason == Reason.STREAMING
     stalled = phase in (Phase.FAILED, Phase.CANCELLED) or reason in STALLED
+    stalled |= crash_loop and not ready
     wanted = {"Ready": ready, "Reconciling": not ready and not stalled, "Stalled": stalled}
     if phase in FINISHED:
         wanted["Complete" if ready else "Failed"] = True
@@ -35,8 +37,9 @@ def render(job: Job, now: float) -> UserJobStatus:
     status.queue_position = job.position if dispatcher and not job.running else None
     estimate = job.finish_estimate if dispatcher else None
     status.estimated_finish_time = format_time(estimate) if estimate else None
+    crash_loop = is_stream(job) and (status.failures or 0) >= CRASH_LOOP_FAILURES
     status.conditions = conditions(
-        job_conditions(status.phase, status.reason or ""),
+        job_conditions(status.phase, status.reason or "", crash_loop),
         reason=status.reason or status.phase,
         message=status.message or "",
         generation=status.observed_generation,

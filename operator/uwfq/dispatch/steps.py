@@ -6,9 +6,11 @@ from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Phase
 from uwfq.dispatch import lifecycle
 from uwfq.dispatch.attempts import describe
+from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.obstacles import NO_STATUS, Obstacles
+from uwfq.dispatch.repeatable import is_repeatable
 
 _BACKED_UP = "the backup that it was restored from was taken"
 
@@ -37,9 +39,12 @@ class Steps:
         elif why := lifecycle.interruption(job, now):
             job.dispatcher.stop(job, why)
             self._move(job, (Event.STOP, Reason.STOPPING, f"stopping: {why[2]}"))
-        elif job.status.reason == Reason.RUNNING:
+        elif job.status.reason in (Reason.RUNNING, Reason.STREAMING):
             message = describe(job, job.dispatcher, started=True)
-            if message != job.status.message:
+            steady = (time := lifecycle.steady_time(job)) is not None and now >= time
+            if (reason := Reason.STREAMING if steady else Reason.RUNNING) != job.status.reason:
+                self._move(job, (Event.STEADY, reason, message))
+            elif message != job.status.message:
                 job.status.message = message
                 self._on_message(job)
 
@@ -71,7 +76,7 @@ class Steps:
         if job.dispatcher is None:
             job.status.retry_time = None
             dispatcher.enqueue(job)
-        if dispatcher.problem:
+        if dispatcher.problem and not _is_backfill(job, dispatcher, now):
             message = f"SharedSpark {job.spark} is not ready: {dispatcher.problem}"
             self._move(job, (Event.WAIT, Reason.SHARED_SPARK_NOT_READY, message))
         else:
@@ -83,3 +88,12 @@ class Steps:
         if job.dispatcher:
             job.dispatcher.withdraw(job)
         job.status.queued_time = None
+
+
+def _is_backfill(job: Job, dispatcher: Dispatcher, now: float) -> bool:
+    return dispatcher.drain.serving and dispatcher.drain.consider(
+        dispatcher.queue.entries[job.uid],
+        now,
+        stream=lifecycle.is_stream(job),
+        repeatable=is_repeatable(job),
+    )

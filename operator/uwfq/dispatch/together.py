@@ -14,6 +14,7 @@ from uwfq.api.base import parse_time
 from uwfq.api.userjob import DependencyRun, Phase
 from uwfq.dispatch.dependencies import Dependencies
 from uwfq.dispatch.job import Job
+from uwfq.dispatch.lifecycle import is_stream
 
 SETTLE_SECONDS = 10.0
 TOGETHER_SECONDS = 60.0
@@ -69,7 +70,9 @@ def _unseen_change(earlier: Job, job: Job, replaced: bool, now: float) -> float 
         return None
     started = parse_time(job.status.start_time or "")
     began = now if earlier.outdated else earlier.submitted
-    if began <= started and earlier.finished and not (replaced or earlier.outdated):
+    # A stream's run is the same from one attempt to the next.
+    same = is_stream(earlier) or (earlier.finished and not replaced)
+    if began <= started and same and not earlier.outdated:
         return None
     # An operator that was away begins a run long after the change that asked for it.
     return earlier.changed if started - _ROUNDING <= earlier.changed < began else began

@@ -5,7 +5,7 @@ import uuid
 from collections import OrderedDict, deque
 from collections.abc import Callable
 
-from uwfq.api.protocol import AttemptState, Changes, Feature
+from uwfq.api.protocol import AttemptState, Changes, DrainState, Feature
 
 REMEMBERED_IDS = 50_000
 """How many forgotten attempts are still known not to be started again."""
@@ -21,6 +21,7 @@ class Ledger:
         self.version = 1
         self.cores = 0
         self.stopping = False
+        self.drain: DrainState | None = None
         self.loss = ""
         self.connect_port: int | None = None
         self.connect_problem = ""
@@ -68,6 +69,19 @@ class Ledger:
             self.version += 1
         self._on_change()
 
+    @property
+    def closed(self) -> bool:
+        """Whether nothing at all may begin."""
+        return not drain.longest_seconds if (drain := self.drain) else self.stopping
+
+    def announce_drain(self, drain: DrainState | None) -> None:
+        with self._lock:
+            if drain == self.drain:
+                return
+            self.drain = drain
+            self.version += 1
+        self._on_change()
+
     def announce_stop(self, loss: str = "") -> None:
         """Goes before the outcomes that a stop causes, or their places would be filled again."""
         with self._lock:
@@ -102,6 +116,7 @@ class Ledger:
                 spark_version=self._spark_version,
                 features=list(Feature),
                 stopping=self.stopping,
+                drain=self.drain,
                 loss=self.loss,
                 connect_port=self.connect_port,
                 connect_problem=self.connect_problem,

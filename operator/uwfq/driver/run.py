@@ -1,6 +1,7 @@
 """The driver's record of an attempt under way."""
 
 import threading
+import time
 from dataclasses import dataclass, field
 
 from uwfq.api.protocol import Attempt
@@ -21,6 +22,7 @@ class Run:
     output: KeptOutput | None = None
     newcomer: bool = False
     """A query whose user ran nothing else. It goes first for the moment until it is ranked."""
+    started: float = field(default_factory=time.time)
     stopped_as: Fields | None = None
     overdue: threading.Timer | None = None
     lock: threading.Lock = field(default_factory=threading.Lock)

@@ -12,6 +12,7 @@ from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome, QueryOri
 from uwfq.api.reasons import Reason
 from uwfq.driver.application import Application
 from uwfq.driver.connect.gateway import Gateway
+from uwfq.driver.drain import TICK_SECONDS, Drain, runs_again
 from uwfq.driver.jar.job import JarJob
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
@@ -30,13 +31,14 @@ from uwfq.driver.run import Fields, Run
 from uwfq.driver.seats import Seats
 from uwfq.driver.sql.job import SqlEngine, SqlJob
 from uwfq.driver.sql.whole import ResultWriter
-from uwfq.driver.threads import JobThreads
+from uwfq.driver.threads import JobThreads, repeat
 
 STOP_SECONDS = 10
 """How long an outcome waits for killed tasks, or for planning that ignores an interrupt."""
 
 _CANCELLED: Fields = {"outcome": Outcome.CANCELLED, "reason": Reason.CANCELLED.value}
 _STOPPED = JobFailed(Reason.DRIVER_LOST, "The driver stopped while the job was running.")
+_DRAINED = JobFailed(Reason.DRAINED, "The driver stopped, and the job can go on with the next.")
 _ADVICE = {
     r"is bigger than spark\.driver\.maxResultSize": (
         "Write the rows to storage, bring fewer to the driver, or give the driver more memory."
@@ -68,6 +70,8 @@ class Runner:
         self._spawner = spawner
         self._store, self._uploads = store, uploads
         self._runs: dict[str, Run] = {}
+        self.drain = Drain(ledger, self._runs)
+        repeat("drain", TICK_SECONDS, self.drain.look)
         self._threads = JobThreads(application.alive)
         try:
             self._seats = Seats(application, lambda *wait: self._ranking.write_waits(*wait))
@@ -86,6 +90,7 @@ class Runner:
         self.gateway = Gateway(application, self._seats, self._conf, self._sql, self, self._threads)
 
     def apply(self, commands: Commands) -> None:
+        self.drain.ask(commands.drain_until)
         for attempt_id in commands.cancel:
             now = time.time()
             unseen = AttemptState(id=attempt_id, started=now, finished=now)
@@ -119,6 +124,7 @@ class Runner:
                 self.ledger.add(state)
 
         started = time.time()
+        self.drain.mark(attempt)
         self._seats.open(job.seat, attempt)
         account = self._meter.open(job.seat.tag, attempt.id, enter)
         alone = all(other.attempt.user != attempt.user for other in self._runs.copy().values())
@@ -133,11 +139,13 @@ class Runner:
             self._stop(run, _CANCELLED)
 
     def shut_down(self, timeout: float) -> None:
-        """Ends every attempt as DriverLost, unless it succeeds first."""
+        """Ends every attempt as DriverLost, or as Drained, unless it succeeds first."""
+        self.drain.close()
         self.ledger.announce_stop()
-        lost = _failure(_STOPPED) if self._application.alive() else self._lost()
+        alive = self._application.alive()
+        lost = _failure(_STOPPED) if alive else self._lost()
         for run in self._runs.copy().values():
-            self._stop(run, lost)
+            self._stop(run, _failure(_DRAINED) if alive and runs_again(run.attempt) else lost)
         deadline = time.monotonic() + timeout
         while self._runs and time.monotonic() < deadline:
             time.sleep(0.02)
@@ -145,12 +153,11 @@ class Runner:
             self._report(run, run.stopped_as or lost)
 
     def _admit(self, attempt: Attempt) -> Run | None:
-        if not self.ledger.add(
-            AttemptState(id=attempt.id, started=time.time(), stream=attempt.stream)
-        ):
+        state = AttemptState(id=attempt.id, stream=attempt.stream, backfill=attempt.backfill)
+        if not self.ledger.add(state.model_copy(update={"started": time.time()})):
             return None
         try:
-            if self.ledger.stopping:
+            if not self.drain.admits(attempt):
                 raise JobFailed(Reason.QUEUED, "The driver was stopping, and did not begin it.")
             keep = attempt.keep
             output = KeptOutput(self._store, attempt.id, keep, attempt.user) if keep else None

@@ -20,7 +20,7 @@ from aiohttp import web
 
 from uwfq.api.errors import InputError
 from uwfq.driver.application import Application, prepare_environment
-from uwfq.driver.drain import drain, drain_seconds
+from uwfq.driver.drain import drain_seconds
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.outputs.store import OutputStore
 from uwfq.driver.prerequisites import check_java
@@ -154,11 +154,11 @@ class Service:
 
     def _terminate(self) -> None:
         server = self._server
-        if not (self._drain_seconds and server.backend):
+        if not (self._drain_seconds and server.backend and self._runner):
             self._stop.set()
         elif self._drain is None:  # a kubelet that restarts sends SIGTERM again
             server.draining = True
-            waiting = drain(server.backend.ledger, self._drain_seconds, lambda: server.last_heard)
+            waiting = self._runner.drain.finish(self._drain_seconds, lambda: server.last_heard)
             self._drain = asyncio.create_task(waiting)
             self._drain.add_done_callback(lambda _: self._stop.set())
 

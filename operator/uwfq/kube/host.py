@@ -179,6 +179,7 @@ class Host:
     def _use(self, driver: DriverState, tasks: asyncio.TaskGroup) -> None:
         """Connects to the driver, and gives up the attempts of one that is gone."""
         self._driver, dispatcher, link = driver, self.dispatcher, self._link
+        dispatcher.drain.follow(driver.drain_until, replacing=driver.replacing)
         dispatcher.set_hold(None if driver.accepting else driver.message, driver.notice)
         # With no new address the old connection stays: running jobs may yet report.
         url, token = driver.url, driver.token

@@ -29,6 +29,8 @@ _ADVICE: dict[str | None, str] = {
     Reason.DEPENDENCY_FAILED: "mend and rerun the job that failed; this one then goes on",
     Reason.DEPENDENCY_CYCLE: "take one job of the circle out of another's spec.dependsOn",
     Reason.AWAITING_RESTORE: "if it has not run before, kubectl uwfq rerun {name}",
+    Reason.BACK_OFF: "kubectl uwfq logs {name} has what the last attempt printed",
+    Reason.STREAMING: "it runs until you stop it, with kubectl uwfq cancel {name}",
     Reason.SUSPENDED: "set spec.suspend to false",
     Reason.COMPLETED: "kubectl uwfq result {name}, or kubectl uwfq logs {name}",
     Reason.CANCELLED: "to run it again, kubectl uwfq rerun {name}",

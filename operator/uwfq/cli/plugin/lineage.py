@@ -1,7 +1,7 @@
 """Which runs of its dependencies a job used, and whether those are still the latest."""
 
 from uwfq.api.base import parse_time
-from uwfq.api.userjob import UserJob
+from uwfq.api.userjob import RestartPolicy, UserJob
 from uwfq.cli import jobs as words
 from uwfq.cli.plugin.cluster import Cluster, is_current
 
@@ -10,7 +10,8 @@ _MOST_JOBS = 1000
 
 def used(job: UserJob) -> list[str]:
     return [
-        f"{run.name}: run {run.run_hash}, which succeeded at {(run.completion_time or '')[:19]}Z"
+        f"{run.name}: run {run.run_hash}, "
+        + (f"which succeeded at {run.completion_time[:19]}Z" if run.completion_time else "a stream")
         for run in words.status_of(job).dependency_runs or ()
     ]
 
@@ -39,7 +40,8 @@ def _moved_on(step: UserJob, user: UserJob) -> str | None:
     if not then.start_time:
         return None
     if run := next((r for r in then.dependency_runs or () if r.name == step.metadata.name), None):
-        same = run.attempt_id == now.attempt_id
+        stream = step.spec.restart_policy is RestartPolicy.ALWAYS
+        same = run.run_hash == now.run_hash if stream else run.attempt_id == now.attempt_id
     else:  # it ran under a release that kept no record, or before it had this dependency
         ended = now.completion_time
         same = ended is not None and parse_time(ended) <= parse_time(then.start_time)

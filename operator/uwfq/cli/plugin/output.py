@@ -66,14 +66,17 @@ class Log:
 
 
 async def wait(cluster: Cluster, job: UserJob, timeout: float | None) -> UserJob | None:
-    """Reports each change of phase on standard error. None if the time ran out."""
+    """Reports each change of phase on standard error. None if the time ran out.
+
+    A stream never ends, so it is waited for until it is ready.
+    """
     said = ""
     try:
         async with asyncio.timeout(timeout):
             async for state in cluster.follow(job):
                 if not is_current(state):
                     continue
-                if words.is_finished(state):
+                if words.is_finished(state) or words.is_streaming(state):
                     return state
                 if (line := words.headline(words.status_of(state))) != said:
                     note(f"{job.metadata.name}: {(said := line)}")
@@ -90,7 +93,7 @@ def outcome(job: UserJob) -> int:
         click.echo(safe_text(text).rstrip("\n"), err=True)
     else:
         note(f"{job.metadata.name}: {words.headline(status)}")
-    return int(status.phase != Phase.SUCCEEDED)
+    return int(status.phase != Phase.SUCCEEDED and not words.is_streaming(job))
 
 
 def write_result(result: Result, form: str, *, hint: bool = True) -> None:

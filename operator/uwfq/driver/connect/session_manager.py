@@ -154,7 +154,9 @@ class SessionManager:
     def _check_limits(self, principal: Principal, what: str) -> None:
         if principal.seat or self._access is None:
             return
-        if why := "the driver is stopping" if self._ledger.stopping else self._access.refusal:
+        if self._ledger.closed:  # on this code, clients try again by themselves
+            raise Refused("UNAVAILABLE", f"No new {what} are taken: the driver is stopping.")
+        if why := self._access.refusal:
             raise Refused("FAILED_PRECONDITION", f"No new {what} are taken: {why}. Try again soon.")
         user = principal.grant.user
         theirs = [p for p in self._principals.values() if p.grant.user == user and not p.seat]

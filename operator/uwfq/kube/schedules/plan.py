@@ -3,6 +3,7 @@
 - Of the ticks since the last job (or since the schedule was made) only the latest is due.
 - It is dropped once it is more than `startingDeadlineSeconds` old.
 - While an earlier job is unfinished, Forbid keeps it due, and Replace deletes that job.
+- For streams Allow is Forbid, since each tick would add one for ever.
 - `suspend` keeps it due as well, so resuming makes one job at once.
 """
 
@@ -14,7 +15,7 @@ from typing import Any
 from uwfq.api.base import API_VERSION, GROUP, format_time, parse_time
 from uwfq.api.cron import Cron
 from uwfq.api.schedule import ScheduledUserJobSpec
-from uwfq.api.userjob import FINISHED, Phase
+from uwfq.api.userjob import FINISHED, Phase, RestartPolicy
 
 SCHEDULE_LABEL = f"{GROUP}/schedule"
 TICK_ANNOTATION = f"{GROUP}/scheduled-time"
@@ -54,17 +55,18 @@ def plan(
     if (tick := cron.latest(since, now)) is None:
         return step
     active = unfinished(children)
-    deadline = spec.starting_deadline_seconds
+    deadline, policy = spec.starting_deadline_seconds, spec.concurrency_policy
+    stream = spec.job_template.spec.restart_policy is RestartPolicy.ALWAYS
     # Whole seconds, so that a deadline of 0 still lets a punctual tick through.
     if deadline is not None and int(now - tick) > deadline:
         step.reason = "MissedSchedule"
         step.message = f"The tick of {cron.local(tick)} was not started within {deadline} s."
-    elif active and spec.concurrency_policy == "Forbid":
+    elif active and (policy == "Forbid" or (stream and policy == "Allow")):
         step.reason = "JobAlreadyActive"
         step.message = f"The tick of {cron.local(tick)} waits for {active[0].name} to finish."
     else:
         step.fire = tick
-        step.replace = active if spec.concurrency_policy == "Replace" else []
+        step.replace = active if policy == "Replace" else []
     return step
 
 

@@ -56,7 +56,7 @@ def readiness(host: Host, confirmed: bool) -> Verdict | None:
     dispatcher = host.dispatcher
     if not dispatcher.known:
         return None
-    if dispatcher.problem:
+    if dispatcher.problem and not dispatcher.drain.serving:
         message = f"SharedSpark {host.name} is not ready: {dispatcher.problem}"
         return SessionReason.SHARED_SPARK_NOT_READY, message[:1000]
     if dispatcher.connect_port is None:

@@ -39,6 +39,7 @@ class _Look:
     accepting: bool = False
     notice: str = ""
     overdue: bool = False
+    drain_until: float = 0
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,7 @@ class Workload:
             notice=look.notice[:_MESSAGE_CHARACTERS],
             loss=self._loss(pod) if pod else "",
             overdue=look.overdue,
+            drain_until=look.drain_until,
         )
 
     async def retire(self, spark: SharedSpark) -> None:
@@ -214,12 +216,13 @@ class Workload:
         except ValueError:
             since = now
             await owned.annotate(pod, pods.DRAINING_SINCE, format_time(now))
-        # `busy` counts only once the caller has been told to start nothing more.
+        # `busy` counts only once the caller has been told of the drain.
         told = self._reported in (DriverReason.DRAINING, DriverReason.RESTARTING)
         if told and not (busy and abs(now - since) < limit):
             return None
         message = f"{why}. The driver restarts once its running jobs end, or after {limit} s"
-        return _Look(DriverReason.DRAINING, message)
+        message += ". Meanwhile only short jobs start"
+        return _Look(DriverReason.DRAINING, message, drain_until=since + limit)
 
     async def _remove(self, owned: Owned, pod: Object, overdue: bool = False) -> _Look:
         meta = pod["metadata"]
@@ -228,7 +231,7 @@ class Workload:
             # Nobody could collect the outcomes of a driver whose token is lost.
             await owned.delete(pod, at_once=not self._opens(pod))
         message = f"Waiting for the old pod {meta['name']} to end"
-        return _Look(DriverReason.RESTARTING, message, overdue=overdue)
+        return _Look(DriverReason.RESTARTING, message, overdue=overdue, drain_until=time.time())
 
     async def _health(self, owned: Owned, pod: Object, manifest: Object, short: bool) -> _Look:
         """Of a pod that stays. `manifest` is what it was made from, or empty if that is unknown."""

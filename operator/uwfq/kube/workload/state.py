@@ -16,7 +16,7 @@ class DriverReason(StrEnum):
     PROVING = "Proving"
     """The driver takes jobs, while trial pods show whether its successor can start."""
     DRAINING = "Draining"
-    """After a change, an eviction or a request, running jobs finish before the driver restarts."""
+    """After a change, an eviction or a request, running jobs finish. Only short work starts."""
     RESTARTING = "Restarting"
     """The old driver pod has to be gone before the new one is made."""
     UNSCHEDULABLE = "Unschedulable"
@@ -69,3 +69,10 @@ class DriverState:
     """How the last driver process ended, if it just has and its pod tells."""
     overdue: bool = False
     """Whether a drain has run out of time, so that running attempts are to be given up."""
+    drain_until: float = 0
+    """When the time of a drain is up, in seconds since the epoch; 0 without one."""
+
+    @property
+    def replacing(self) -> bool:
+        """Whether the driver is on its way out, or the next one on its way up."""
+        return bool(self.drain_until) or self.reason == DriverReason.STARTING
