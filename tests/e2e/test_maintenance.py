@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.e2e.cluster import PATIENCE
-from tests.e2e.installation import manifest
+from tests.e2e.installation import TEAM, manifest
 from tests.rig.helm import SPARK_NAMESPACE
 from uwfq.api.base import parse_time
 from uwfq.kube.workload.executors import executor_pod
@@ -57,6 +57,8 @@ def test_a_drained_node_goes_once_the_running_job_has_succeeded(uwfq):
             uwfq.spark_reaches("Draining", "evicted")
             assert uwfq.status("minute")["phase"] == "Running" and not draining.done()
             assert_a_leaving_driver_keeps_its_address(cluster)
+            uwfq.submit("short", sql="SELECT count(*) FROM range(10)")
+            short = uwfq.reaches("short", phase="Succeeded")
             minute = uwfq.succeeds_once("minute")
             assert "pod/default-driver evicted" in draining.result().stdout
             assert not uwfq.executors() and uwfq.status("queued")["phase"] == "Pending"
@@ -64,6 +66,7 @@ def test_a_drained_node_goes_once_the_running_job_has_succeeded(uwfq):
             cluster.kubectl("uncordon", node)
 
     assert parse_time(minute["completionTime"]) - parse_time(minute["startTime"]) >= 60
+    assert short["driverBootId"] == minute["driverBootId"]
     assert uwfq.succeeds_once("queued")["driverBootId"] != minute["driverBootId"]
     assert uwfq.driver()["metadata"]["uid"] != old
 
@@ -129,12 +132,25 @@ def test_a_quota_that_refuses_executors_shows_in_the_sharedspark_and_the_job(uwf
     uwfq.wait_until_ready()
 
 
-def test_a_requested_restart_waits_for_the_running_job(uwfq):
+def test_a_requested_restart_waits_for_the_running_job_and_not_for_a_stream(uwfq):
+    uwfq.submit("stream", python="import time; time.sleep(3600)", restartPolicy="Always")
+    uwfq.cluster.kubectl(
+        "wait", "-n", TEAM, "userjob/stream", "--for=condition=Ready", "--timeout=5m"
+    )
     uwfq.hold("before-restart")
     request = ("sharedspark/default", "--overwrite", "uwfq.io/restart=now")
     uwfq.cluster.kubectl("annotate", "-n", SPARK_NAMESPACE, *request)
     uwfq.spark_reaches("Draining", "requested")
     uwfq.submit("after-restart", python="pass")
+    uwfq.submit("meanwhile", python="pass", estimatedSlotSeconds=1)
+    meanwhile = uwfq.reaches("meanwhile", phase="Succeeded")
     uwfq.shell("touch /data/before-restart-go")
     before = uwfq.succeeds_once("before-restart")["driverBootId"]
-    assert uwfq.reaches("after-restart", phase="Succeeded")["driverBootId"] != before
+    after = uwfq.reaches("after-restart", phase="Succeeded")
+    assert meanwhile["driverBootId"] == before != after["driverBootId"]
+    assert "failures" not in uwfq.reaches("stream", phase="Running", attempts=2)
+    uwfq.cluster.kubectl("delete", "-n", TEAM, "userjob/stream")
+    ended = parse_time(uwfq.status("before-restart")["completionTime"])
+    replaced = parse_time(uwfq.driver()["metadata"]["creationTimestamp"])
+    assert replaced - ended < 30
+    print(f"new pod {replaced - ended:.0f} s after the job's end")

@@ -169,7 +169,8 @@ def test_an_upgrade_with_jobs_running_loses_and_repeats_none(uwfq):
     uwfq.wait_for_operators(lambda pod: "example.com/revision" in str(pod["metadata"]))
     cluster.wait(lambda: uwfq.spark_status()["reason"] == "Draining", "the drain")
     assert uwfq.driver()["metadata"]["uid"] == old_driver
-    uwfq.submit("zone", sql="SELECT current_timezone()")
+    # A short job would still run on the old driver.
+    uwfq.submit("zone", sql="SELECT current_timezone()", estimatedSlotSeconds=1000)
     uwfq.shell("touch /data/during-go")
 
     for name in jobs:

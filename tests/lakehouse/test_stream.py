@@ -8,13 +8,13 @@ import pytest
 import yaml
 
 from tests.docs.test_manual import blocks
-from tests.lakehouse import kafka
+from tests.lakehouse import kafka, servers
 from tests.lakehouse.conftest import recipe
 from tests.rig.binaries import REPO
 from tests.rig.platform import Platform
 from tests.rig.waiting import wait_for
 
-pytestmark = [pytest.mark.soak, pytest.mark.timeout(1800)]
+pytestmark = [pytest.mark.compat, pytest.mark.timeout(1800)]
 
 TALLY = "SELECT count(*), count(DISTINCT value), max(CAST(value AS INT)) FROM delta.`{}`"
 
@@ -23,10 +23,11 @@ def test_a_stream_crosses_a_drain_and_a_kill_with_no_row_lost_or_doubled(
     apiserver, lakehouse, tmp_path
 ):
     spec = yaml.safe_load(next(iter(blocks(REPO / "docs" / "streams.md", "yaml"))))["spec"]
-    table, conf = tmp_path / "orders", recipe("spark.sql.catalog.spark_catalog")
+    table = tmp_path / "orders"
+    conf = recipe("spark.sql.catalog.spark_catalog", {"s3a://lake": tmp_path})
 
     def start(**options):
-        variables = {"UWFQ_DRAIN_SECONDS": "600"}
+        variables = servers.CREDENTIALS | {"UWFQ_DRAIN_SECONDS": "600"}
         return stack.enter_context(lakehouse(tmp_path, conf, variables, **options))
 
     def replace(old, how):

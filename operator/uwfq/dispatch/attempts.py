@@ -100,6 +100,8 @@ class JobSponsor:
         message = describe(job, self._dispatcher, started=True)
         self._lifecycle.move(job, (Event.START, Reason.RUNNING, message))
         self._lifecycle.publish(job, urgent=True)
+        if is_stream(job):
+            self._lifecycle.review(job)  # sets the alarm for its readiness
 
     def progressed(self, run: Run, now: float) -> None:
         state, status = run.state, _job(run.entry).status

@@ -83,6 +83,12 @@ class _Submit(click.Command):
     metavar="SECONDS",
     help="Delete the job this long after it ends.",
 )
+@click.option(
+    "--restart",
+    "restart_policy",
+    type=click.Choice(["Never", "Always"]),
+    help="Always makes it a stream, for which --wait waits until it is ready.",
+)
 @click.option("--shared-spark", metavar="[NAMESPACE/]NAME", help="Where the job runs.")
 @click.option(
     "--language",
