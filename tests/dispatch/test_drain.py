@@ -89,6 +89,7 @@ def test_nothing_starts_once_the_driver_has_closed_or_where_no_executor_may_come
     world.cores = 4
     world.report()
     world.apply("read")
+    world.advance(1)
     assert (world.started, world.state("write"), world.state("read")) == ([], WAITING, WAITING)
 
 

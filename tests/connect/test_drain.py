@@ -1,0 +1,24 @@
+"""A session's queries while the operator has the driver drain."""
+
+import time
+from concurrent.futures import ThreadPoolExecutor, wait
+
+from tests.driver.client import python
+from tests.rig.waiting import wait_for
+
+
+def test_a_query_is_served_beside_the_last_job_and_after_it_waits_instead_of_failing(gate):
+    spark, client, until = gate.connect(gate.grant()), gate.client, time.time() + 600
+    job = python("import time; time.sleep(600)")
+    client.start(job)
+    client.send(drain_until=until)
+    assert spark.range(0, 3, 1, 1).count() == 3
+    client.send(cancel=[job.id], drain_until=until)
+    wait_for(lambda: client.poll().drain.longest_seconds == 0, "the driver to take no more")
+    with ThreadPoolExecutor() as threads:
+        try:
+            late = threads.submit(spark.range(0, 4, 1, 1).count)
+            assert not wait([late], timeout=0.7).done
+        finally:
+            client.send(drain_until=0)
+        assert late.result(90) == 4
