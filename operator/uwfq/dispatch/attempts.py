@@ -10,10 +10,11 @@ from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Progress, RestartPolicy, WaitingToWrite
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption, is_stream
+from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
 from uwfq.dispatch.outlook import Outlook
 from uwfq.dispatch.restarts import restart
 from uwfq.dispatch.run import Run
+from uwfq.dispatch.streams import is_stream
 from uwfq.dispatch.work import Entry
 
 _NOTE_CHARACTERS = 200

@@ -20,6 +20,7 @@ from uwfq.dispatch.obstacles import Obstacles
 from uwfq.dispatch.queue import State
 from uwfq.dispatch.sight import Sight, shelve
 from uwfq.dispatch.steps import Steps
+from uwfq.dispatch.streams import steady_time
 from uwfq.dispatch.timers import Timers
 from uwfq.dispatch.together import SETTLE_SECONDS, Together
 from uwfq.dispatch.work import Entry
@@ -266,7 +267,7 @@ class Controller:
 
     def _set_alarm(self, job: Job, now: float) -> None:
         alarms = [lifecycle.active_deadline(job), lifecycle.back_off_end(job)]
-        alarms.append(lifecycle.steady_time(job))
+        alarms.append(steady_time(job))
         if settling := self._together.settling(job, now):
             alarms.append(settling[0])
         spark = job.status.shared_spark or ""

@@ -7,7 +7,7 @@ from uwfq.api.base import parse_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import DependencyRun, Phase
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import is_stream
+from uwfq.dispatch.streams import is_stream
 
 _DEAD_ENDS = (Reason.DEPENDENCY_FAILED, Reason.DEPENDENCY_CYCLE)
 

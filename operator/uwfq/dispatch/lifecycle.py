@@ -16,8 +16,9 @@ from enum import StrEnum
 from uwfq.api import limits
 from uwfq.api.base import format_duration, format_time, parse_time
 from uwfq.api.reasons import Reason
-from uwfq.api.userjob import FINISHED, Phase, RestartPolicy, UserJobStatus
+from uwfq.api.userjob import FINISHED, Phase, UserJobStatus
 from uwfq.dispatch.job import Job
+from uwfq.dispatch.streams import doubled, forgive, is_stream
 
 
 class Event(StrEnum):
@@ -59,12 +60,6 @@ Step = tuple[Event, Reason, str]
 
 FIRST_BACK_OFF = 2.0
 LONGEST_BACK_OFF = 300.0
-STEADY_SECONDS = 15.0
-"""A stream is ready after running this long, and twice as long for each failure in a row."""
-FORGIVEN_SECONDS = 600.0
-"""After an attempt this long, a stream's failures are forgotten, as a container's are."""
-CRASH_LOOP_FAILURES = 3
-_MOST_DOUBLINGS = 20
 _BAD_SPEC = (Reason.INVALID_SPARK_CONF, Reason.INVALID_SPEC)
 
 
@@ -128,34 +123,10 @@ def after_failure(job: Job, reason: Reason, message: str, now: float) -> Step:
     spent = reason in _BAD_SPEC if is_stream(job) else failures > job.spec.backoff_limit
     if spent or reason is Reason.INVALID_SPARK_CONF:
         return Event.FAIL, reason, message
-    delay = _doubled(FIRST_BACK_OFF, failures - 1, LONGEST_BACK_OFF)
+    delay = doubled(FIRST_BACK_OFF, failures - 1, LONGEST_BACK_OFF)
     status.retry_time = format_time(now + delay)
     wait = format_duration(delay)
     return Event.RETRY, Reason.BACK_OFF, f"trying again after {wait}; {reason}: {message}"
-
-
-def is_stream(job: Job) -> bool:
-    return job.spec.restart_policy is RestartPolicy.ALWAYS
-
-
-def forgive(job: Job, now: float) -> None:
-    """At the end of an attempt: a stream that has run for long begins its back-off afresh."""
-    if is_stream(job) and now >= (_after(job.status.start_time, FORGIVEN_SECONDS) or now + 1):
-        job.status.failures = None
-
-
-def steady_time(job: Job) -> float | None:
-    """When a running stream counts as ready. One that keeps failing soon no longer gets there."""
-    if not (job.running and is_stream(job)):
-        return None
-    seconds = _doubled(STEADY_SECONDS, job.status.failures or 0, FORGIVEN_SECONDS)
-    return _after(job.status.start_time, seconds)
-
-
-def resumes(job: Job) -> bool:
-    """Whether a waiting job was let in before, and is owed a place however full the queue."""
-    sent_back = job.status.reason in (Reason.DRAINED, Reason.QUEUED)
-    return job.status.start_time is not None and (sent_back or is_stream(job))
 
 
 def active_deadline(job: Job) -> float | None:
@@ -173,10 +144,6 @@ def expiry(job: Job) -> float | None:
     """When a finished job is to be deleted."""
     own = job.spec.ttl_seconds_after_finished
     return _after(job.status.completion_time, job.default_ttl if own is None else own)
-
-
-def _doubled(first: float, times: int, most: float) -> float:
-    return min(first * 2.0 ** min(times, _MOST_DOUBLINGS), most)
 
 
 def _after(time: str | None, seconds: float | None) -> float | None:

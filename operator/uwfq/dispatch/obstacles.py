@@ -11,6 +11,7 @@ from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.sight import Sight
+from uwfq.dispatch.streams import resumes
 from uwfq.dispatch.together import Together
 
 NO_STATUS: Step = (
@@ -83,7 +84,7 @@ class Obstacles:
             )
             return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
         most = dispatcher.queue.settings(job.user).max_queued_jobs
-        joins = job.dispatcher is None and not lifecycle.resumes(job)
+        joins = job.dispatcher is None and not resumes(job)
         if joins and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
             message = f"{job.user} already has maxQueuedJobs ({most}) jobs waiting on {job.spark}"
             return Event.FAIL, Reason.QUEUE_FULL, message

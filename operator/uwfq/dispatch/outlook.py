@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 from uwfq.api.base import parse_time
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import is_stream
 from uwfq.dispatch.queries import Query
 from uwfq.dispatch.queue import Queue
+from uwfq.dispatch.streams import is_stream
 from uwfq.dispatch.work import Entry
 from uwfq_core import Estimate, EstimateSource
 

@@ -3,7 +3,8 @@
 from uwfq.api.protocol import AttemptState, Outcome
 from uwfq.api.reasons import Reason
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import Event, Step, after_failure, forgive, is_stream
+from uwfq.dispatch.lifecycle import Event, Step, after_failure
+from uwfq.dispatch.streams import forgive, is_stream
 
 _RETURNED = "it ended without an error; a script must wait for its query, with awaitTermination()"
 

@@ -4,7 +4,7 @@ from uwfq.api.base import conditions, format_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import FINISHED, Phase, UserJobStatus
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import CRASH_LOOP_FAILURES, is_stream
+from uwfq.dispatch.streams import is_crash_loop
 
 # Waiting will not end these: somebody has to act.
 STALLED = (
@@ -37,9 +37,8 @@ def render(job: Job, now: float) -> UserJobStatus:
     status.queue_position = job.position if dispatcher and not job.running else None
     estimate = job.finish_estimate if dispatcher else None
     status.estimated_finish_time = format_time(estimate) if estimate else None
-    crash_loop = is_stream(job) and (status.failures or 0) >= CRASH_LOOP_FAILURES
     status.conditions = conditions(
-        job_conditions(status.phase, status.reason or "", crash_loop),
+        job_conditions(status.phase, status.reason or "", is_crash_loop(job)),
         reason=status.reason or status.phase,
         message=status.message or "",
         generation=status.observed_generation,

@@ -11,6 +11,7 @@ from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.obstacles import NO_STATUS, Obstacles
 from uwfq.dispatch.repeatable import is_repeatable
+from uwfq.dispatch.streams import is_stream, steady_time
 
 _BACKED_UP = "the backup that it was restored from was taken"
 
@@ -41,7 +42,7 @@ class Steps:
             self._move(job, (Event.STOP, Reason.STOPPING, f"stopping: {why[2]}"))
         elif job.status.reason in (Reason.RUNNING, Reason.STREAMING):
             message = describe(job, job.dispatcher, started=True)
-            steady = (time := lifecycle.steady_time(job)) is not None and now >= time
+            steady = (time := steady_time(job)) is not None and now >= time
             if (reason := Reason.STREAMING if steady else Reason.RUNNING) != job.status.reason:
                 self._move(job, (Event.STEADY, reason, message))
             elif message != job.status.message:
@@ -94,6 +95,6 @@ def _is_backfill(job: Job, dispatcher: Dispatcher, now: float) -> bool:
     return dispatcher.drain.serving and dispatcher.drain.consider(
         dispatcher.queue.entries[job.uid],
         now,
-        stream=lifecycle.is_stream(job),
+        stream=is_stream(job),
         repeatable=is_repeatable(job),
     )

@@ -14,7 +14,7 @@ from uwfq.api.base import parse_time
 from uwfq.api.userjob import DependencyRun, Phase
 from uwfq.dispatch.dependencies import Dependencies
 from uwfq.dispatch.job import Job
-from uwfq.dispatch.lifecycle import is_stream
+from uwfq.dispatch.streams import is_stream
 
 SETTLE_SECONDS = 10.0
 TOGETHER_SECONDS = 60.0
