@@ -6,7 +6,9 @@ The rules:
   it, the attempt is stopped first; if it succeeds meanwhile, the job has succeeded.
 - A finished job stays finished until its code changes, which begins a new run. The one exception
   is a run that began before the rest of its own change had arrived: see `together`.
-- An attempt may have written output, so it is repeated only where the spec asks for that.
+- An attempt may have written output, so it is repeated only where the spec asks for that, or
+  where a drain has stopped one that only reads.
+- A stream never succeeds, and no attempt's end fails it. It starts again after a back-off.
 """
 
 from enum import StrEnum
@@ -16,6 +18,7 @@ from uwfq.api.base import format_duration, format_time, parse_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import FINISHED, Phase, UserJobStatus
 from uwfq.dispatch.job import Job
+from uwfq.dispatch.streams import doubled, forgive, is_stream
 
 
 class Event(StrEnum):
@@ -25,9 +28,10 @@ class Event(StrEnum):
     WAIT = "it lacks a dependency, a ready SharedSpark or access to one"
     ENQUEUE = "nothing but other jobs holds it back"
     START = "its turn comes"
+    STEADY = "it is a stream, and its attempt has lasted a while"
     STOP = "its attempt is told to stop"
     SUCCEED = "its attempt succeeds"
-    RETRY = "its attempt fails within `backoffLimit`, or never reached the driver"
+    RETRY = "its attempt fails within `backoffLimit`, is drained or never began, or a stream ends"
     FAIL = "its last attempt fails, its deadline passes, or it is refused"
     SUSPEND = "`suspend` is set"
     RESUME = "`suspend` is unset"
@@ -42,6 +46,7 @@ TRANSITIONS: dict[Event, tuple[tuple[Phase | None, ...], Phase]] = {
     Event.WAIT: (_WAITING, Phase.PENDING),
     Event.ENQUEUE: (_WAITING, Phase.QUEUED),
     Event.START: ((Phase.QUEUED,), Phase.RUNNING),
+    Event.STEADY: ((Phase.RUNNING,), Phase.RUNNING),
     Event.STOP: ((Phase.RUNNING,), Phase.RUNNING),
     Event.SUCCEED: ((Phase.RUNNING,), Phase.SUCCEEDED),
     Event.RETRY: ((Phase.RUNNING,), Phase.PENDING),
@@ -57,6 +62,7 @@ _NOT_RETRIED = (Reason.INVALID_SPARK_CONF, Reason.LIMIT_EXCEEDED)
 
 FIRST_BACK_OFF = 2.0
 LONGEST_BACK_OFF = 300.0
+_BAD_SPEC = (Reason.INVALID_SPARK_CONF, Reason.INVALID_SPEC)
 
 
 def move(job: Job, step: Step, now: float) -> None:
@@ -114,10 +120,12 @@ def interruption(job: Job, now: float) -> Step | None:
 def after_failure(job: Job, reason: Reason, message: str, now: float) -> Step:
     """Counts a failed attempt, and decides between another one and the end."""
     status = job.status
+    forgive(job, now)
     failures = status.failures = (status.failures or 0) + 1
-    if failures > job.spec.backoff_limit or reason in _NOT_RETRIED:
+    spent = failures > job.spec.backoff_limit or reason in _NOT_RETRIED
+    if reason in _BAD_SPEC if is_stream(job) else spent:
         return Event.FAIL, reason, message
-    delay = min(FIRST_BACK_OFF * 2 ** (failures - 1), LONGEST_BACK_OFF)
+    delay = doubled(FIRST_BACK_OFF, failures - 1, LONGEST_BACK_OFF)
     status.retry_time = format_time(now + delay)
     wait = format_duration(delay)
     return Event.RETRY, Reason.BACK_OFF, f"trying again after {wait}; {reason}: {message}"

@@ -39,6 +39,7 @@ class Outbox:
         self.backlog = 0
         self._access: Access | None = None
         self._rules: Rules | None = None
+        self._drain_until = 0.0
         self.reset("")
 
     def reset(self, boot_id: str) -> None:
@@ -54,6 +55,7 @@ class Outbox:
         self._backlog_due = False
         self._confirmed_access: Access | None = None
         self._confirmed_rules: Rules | None = None
+        self._confirmed_drain: float | None = None
 
     def start(self, attempt: Attempt) -> None:
         self._start[attempt.id] = attempt
@@ -97,12 +99,22 @@ class Outbox:
             self._rules = rules
             self.filled.set()
 
+    @property
+    def draining(self) -> bool:
+        return bool(self._drain_until)
+
+    def drain(self, until: float) -> None:
+        if until != self._drain_until:
+            self._drain_until = until
+            self.filled.set()
+
     def batch(self, term: int) -> Commands | None:
         unsent = self.boot_id and self._access is not self._confirmed_access
         access = self._access if unsent else None
         rules = self._rules if self.boot_id and self._rules is not self._confirmed_rules else None
         ids = self._start or self._cancel or self._forget or self._discard
-        if not (ids or self._reordered() or access or rules or self._backlog_due):
+        drain = self.boot_id and self._drain_until != self._confirmed_drain
+        if not (ids or self._reordered() or access or rules or drain or self._backlog_due):
             return None
         return Commands(
             boot_id=self.boot_id,
@@ -115,6 +127,7 @@ class Outbox:
             access=access,
             rules=rules,
             backlog=self.backlog,
+            drain_until=self._drain_until,
         )
 
     def confirm(self, batch: Commands) -> None:
@@ -126,6 +139,7 @@ class Outbox:
             self._discard.difference_update(batch.discard)
             self._confirmed_order = batch.order or []
             self._backlog_due = batch.backlog != self.backlog
+            self._confirmed_drain = batch.drain_until
             self._confirmed_access = batch.access or self._confirmed_access
             self._confirmed_rules = batch.rules or self._confirmed_rules
 

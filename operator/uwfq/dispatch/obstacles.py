@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from uwfq.api.base import format_duration
 from uwfq.api.reasons import Reason
-from uwfq.api.userjob import RestartPolicy
 from uwfq.dispatch import lifecycle
 from uwfq.dispatch.dependencies import Dependencies
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.sight import Sight
+from uwfq.dispatch.streams import is_stream, resumes
 from uwfq.dispatch.together import Together
 
 NO_STATUS: Step = (
@@ -70,7 +70,7 @@ class Obstacles:
         governance = self.dispatchers[job.spark].queue.governance
         if (message := governance.refusal(job.user, job.namespace, now)) is None:
             return None
-        waits = job.spec.restart_policy is RestartPolicy.ALWAYS and not self.closed_world
+        waits = is_stream(job) and not self.closed_world
         return Event.WAIT if waits else Event.FAIL, Reason.LIMIT_EXCEEDED, message
 
     def _of_spark(self, job: Job) -> Step | None:
@@ -91,7 +91,8 @@ class Obstacles:
             )
             return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
         most = dispatcher.queue.settings(job.user).max_queued_jobs
-        if job.dispatcher is None and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
+        joins = job.dispatcher is None and not resumes(job)
+        if joins and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
             message = f"{job.user} already has maxQueuedJobs ({most}) jobs waiting on {job.spark}"
             return Event.FAIL, Reason.QUEUE_FULL, message
         return None

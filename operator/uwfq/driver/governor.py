@@ -18,7 +18,7 @@ from uwfq.driver.run import Run
 from uwfq.driver.seats import Claim
 from uwfq.driver.usage import Stage
 
-TICK_SECONDS = 0.25
+LOOK_SECONDS = 0.25
 _YIELDING_WEIGHT = 1e-6
 
 
@@ -52,7 +52,7 @@ class Governor:
         return Claim(terms.share, attempt.weight, terms.group, terms.group_weight)
 
     def look(self, runs: Iterable[Run], leftovers: Iterable[Run]) -> None:
-        """Is due every `TICK_SECONDS`."""
+        """Is due every `LOOK_SECONDS`."""
         for run in leftovers:
             self.count(run)
         for run in runs:
@@ -96,7 +96,7 @@ class Governor:
 def _measure(run: Run, stages: list[Stage]) -> tuple[str, float, float]:
     """What is limited, with its age and its slot seconds. A stream goes by its oldest stage."""
     if not run.attempt.stream:
-        return "It", time.monotonic() - run.began, run.counted
+        return "It", time.time() - run.started, run.counted
     if oldest := next((stage for stage in stages if not stage.endless), None):
         return "One of its stages", time.time() - oldest.submitted, run.counted - oldest.used_before
     return "", 0, 0

@@ -159,8 +159,9 @@ class SessionManager:
         """A `control` of streams is taken beyond the limits, so that each can be stopped."""
         if principal.seat or self._access is None:
             return
-        why = "the driver is stopping" if self._ledger.stopping else self._access.refusal
-        if why and not control:
+        if self._ledger.closed and not control:  # on this code, clients try again by themselves
+            raise Refused("UNAVAILABLE", f"No new {what} are taken: the driver is stopping.")
+        if (why := self._access.refusal) and not control:
             raise Refused("FAILED_PRECONDITION", f"No new {what} are taken: {why}. Try again soon.")
         overrun = self._runner.governor.overrun(principal.grant)
         if overrun and overrun.refuses and what == "queries" and not control:
