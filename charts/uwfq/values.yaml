@@ -52,6 +52,10 @@ crds:
 identityPolicy:
   enabled: true
 
+secrets:
+  enabled: true
+  namespaces: []
+
 rbac:
   aggregate: false
   sharedSparkReaders: []

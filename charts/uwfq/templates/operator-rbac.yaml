@@ -74,6 +74,13 @@ subjects:
   {{- end }}
 {{- end }}
 
+{{- define "uwfq.rules.policies" -}}
+- apiGroups: [admissionregistration.k8s.io]
+  resources: [validatingadmissionpolicies, validatingadmissionpolicybindings]
+  resourceNames: [{{ include "uwfq.fullname" . }}-creator, {{ include "uwfq.fullname" . }}-secrets]
+  verbs: [get]
+{{- end }}
+
 {{- define "uwfq.rules.lease" -}}
 - apiGroups: [coordination.k8s.io]
   resources: [leases]
@@ -89,6 +96,7 @@ subjects:
   "jobs" (include "uwfq.watchedNamespaces" . | fromJsonArray)
   "spark" (ternary (list) $spark (has "*" .Values.sparkNamespaces))
   "namespaces" (list)
+  "policies" (list)
   "lease" (list .Release.Namespace) }}
 apiVersion: v1
 kind: ServiceAccount

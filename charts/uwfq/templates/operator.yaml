@@ -57,6 +57,12 @@ spec:
             - --port=8080
             - --max-user-labels={{ int .Values.metrics.maxUserLabels }}
             - --log-level={{ $operator.logLevel }}
+            {{- with include "uwfq.creatorPolicy" . }}
+            - --creator-policy={{ . }}
+            {{- end }}
+            {{- with include "uwfq.secretsPolicy" . }}
+            - --secrets-policy={{ . }}
+            {{- end }}
           env:
             - name: POD_NAME
               valueFrom: {fieldRef: {fieldPath: metadata.name}}

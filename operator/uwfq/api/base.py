@@ -10,6 +10,11 @@ GROUP = "uwfq.io"
 VERSION = "v1alpha1"
 API_VERSION = f"{GROUP}/{VERSION}"
 
+CREATOR_ANNOTATION = f"{GROUP}/creator"
+"""Set by the chart's admission policy. It is empty where the creator is not known."""
+CHECKED_ANNOTATION = f"{GROUP}/secrets-checked"
+"""Setting it has the chart's admission policy check an object that is older than the policy."""
+
 DNS_LABEL = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?$"
 DNS_SUBDOMAIN = r"^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$"
 

@@ -26,6 +26,8 @@ class Reason(StrEnum):
     """Pending, stalled: the job was restored without its status, and may have run before."""
     SECRET_UNAVAILABLE = "SecretUnavailable"
     """Pending: a Secret or key in `env` does not exist, or the operator may not read it."""
+    DRIVER_TOO_OLD = "DriverTooOld"
+    """Pending: the job has `env`, which the image of the SharedSpark's driver does not know."""
     CREATOR_UNKNOWN = "CreatorUnknown"
     """Pending, stalled: `defaultUser` is Creator, and the cluster did not record who made it."""
     QUEUED = "Queued"

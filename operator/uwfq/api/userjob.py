@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 
 from uwfq.api import limits
 from uwfq.api.base import (
+    BY_NAME,
     Condition,
     Metadata,
     Model,
@@ -22,6 +23,7 @@ from uwfq.api.base import (
     UserName,
     cel,
 )
+from uwfq.api.env import EnvVar, check_env
 from uwfq.api.outputs import Output
 from uwfq.api.protocol import Result
 
@@ -64,8 +66,8 @@ class RestartPolicy(StrEnum):
 class UserJobSpec(Model):
     """What to run, and on whose share.
 
-    Changing sql, python, pyFiles, jar, jars, parameters, args, files, sparkConf or rerun starts a
-    new run, after stopping one under way. No other change to it runs a finished job again.
+    Changing sql, python, pyFiles, jar, jars, parameters, args, files, env, sparkConf or rerun
+    starts a new run, after stopping one under way. No other change runs a finished job again.
     """
 
     model_config = cel(
@@ -93,8 +95,10 @@ class UserJobSpec(Model):
     """File name to text. A script or jar opens these by name, and a script can import them."""
     py_files: list[Uri] = Field(default_factory=list, max_length=256)
     """More that they can import, by URI: .py, .zip and pure-Python .whl. Private to the job."""
+    env: list[EnvVar] = Field(default_factory=list, max_length=256, json_schema_extra=BY_NAME)
+    """Variables for a script, its UDFs or a jar, and for `${env:NAME}` in sql."""
     user: UserName | None = None
-    """Whose share pays for the job. Default: `namespace:<namespace>`."""
+    """Whose share pays. Default: `namespace:<namespace>`, or the creator: see `defaultUser`."""
     shared_spark: SharedSparkRef | None = None
     """Where the job runs. Default: the installation's default SharedSpark."""
     priority: int = Field(default=0, ge=-(10**9), le=10**9)
@@ -143,6 +147,7 @@ class UserJobSpec(Model):
             raise ValueError(PY_FILES_ONLY)
         if self.keep_result and self.sql is None:
             raise ValueError(SQL_ONLY)
+        check_env(self.env)
         if (size := len(self._code())) > limits.CODE_BYTES:
             raise ValueError(
                 f"the script, parameters, args, files and sparkConf take {size} bytes together;"
@@ -161,6 +166,8 @@ class UserJobSpec(Model):
             code.append([self.jar.uri, self.jar.main_class, self.jars])
         if self.py_files:
             code.append(self.py_files)
+        if self.env:
+            code.append({"env": {each.name: each.to_dict() for each in self.env}})
         text = json.dumps(code, sort_keys=True, ensure_ascii=False)
         return text.encode(errors="surrogatepass")
 
@@ -232,6 +239,8 @@ class UserJobStatus(Record):
     """Ready, Reconciling and Stalled (kstatus); Complete and Failed (as for a batch/v1 Job)."""
     user: str | None = None
     """Whose share pays."""
+    creator: str | None = None
+    """Who made the job, or last changed what it does, if the cluster recorded that."""
     shared_spark: str | None = None
     """Where the job runs, as namespace/name."""
     run_hash: str | None = None
@@ -309,8 +318,9 @@ class UserJob(Model):
 
     @property
     def user(self) -> str:
-        """Whose share pays."""
-        return self.spec.user or default_user(self.metadata.namespace)
+        """Whose share pays. Only status can tell whether that is the creator's."""
+        recorded = self.status.user if self.status else None
+        return self.spec.user or recorded or default_user(self.metadata.namespace)
 
 
 def default_user(namespace: str) -> str:

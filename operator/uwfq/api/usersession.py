@@ -20,7 +20,7 @@ class UserSessionSpec(Model):
     token_hash: str = Field(pattern=r"^sha256:[0-9a-f]{64}$", max_length=71)
     """`sha256:` and the token's digest in hex. The client makes the token, and keeps it."""
     user: UserName | None = None
-    """Whose share pays for the queries. Default: `namespace:<namespace>`."""
+    """Whose share pays. Default: `namespace:<namespace>`, or the creator: see `defaultUser`."""
     shared_spark: SharedSparkRef | None = None
     """Where they run. Default: the installation's default SharedSpark."""
     spark_conf: SparkConf = Field(default_factory=dict, max_length=256)
@@ -56,6 +56,8 @@ class SessionReason(StrEnum):
     """Pending, stalled: another session already has the same `tokenHash`."""
     TOO_MANY_SESSIONS = "TooManySessions"
     """Pending, stalled: the user has 100 older UserSessions on this SharedSpark."""
+    CREATOR_UNKNOWN = "CreatorUnknown"
+    """Pending, stalled: `defaultUser` is Creator, and the cluster did not record who made it."""
     INVALID_SPEC = "InvalidSpec"
     """Pending, stalled: the spec cannot be read, or is too large."""
 
@@ -92,6 +94,8 @@ class UserSessionStatus(Record):
     """Ready, Reconciling and Stalled, as kstatus reads them."""
     user: str | None = None
     """Whose share pays."""
+    creator: str | None = None
+    """Who made the session, or last changed its token or settings, if the cluster recorded that."""
     shared_spark: str | None = None
     """Where its queries run, as namespace/name."""
     endpoint: str | None = None
@@ -121,8 +125,9 @@ class UserSession(Model):
 
     @property
     def user(self) -> str:
-        """Whose share pays."""
-        return self.spec.user or default_user(self.metadata.namespace)
+        """Whose share pays. Only status can tell whether that is the creator's."""
+        recorded = self.status.user if self.status else None
+        return self.spec.user or recorded or default_user(self.metadata.namespace)
 
 
 def session_conditions(reason: str) -> dict[str, bool]:

@@ -83,6 +83,16 @@ def _qualified(_: click.Context, __: click.Parameter, value: str) -> str:
     help="How long a changed job waits for a change to a dependency that has already succeeded.",
 )
 @click.option(
+    "--creator-policy",
+    metavar="NAME",
+    help="The admission policy that guards who made an object. Without it, no creator is known.",
+)
+@click.option(
+    "--secrets-policy",
+    metavar="NAME",
+    help="The admission policy that checks who may use a Secret. Without it, no job gets one.",
+)
+@click.option(
     "--kubeconfig",
     type=click.Path(exists=True, dir_okay=False),
     help="Default: KUBECONFIG, the pod's service account, or ~/.kube/config.",

@@ -59,7 +59,8 @@ def run(
 
     PATH is a manifest, a folder of manifests, a .sql, .py or .jar file, or - for standard input.
     All jobs are queued in file order before the first starts. A SharedSpark among the manifests
-    supplies the scheduling and the sparkConf, and flags override it.
+    supplies the scheduling and the sparkConf, and flags override it. Secrets among them supply
+    the jobs' env.
     """
     from uwfq.cli.local.session import execute
     from uwfq.cli.local.workload import read_workload

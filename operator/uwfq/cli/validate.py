@@ -21,10 +21,15 @@ def validate(paths: tuple[str, ...], recursive: bool, output: str) -> None:
 
     PATH is a manifest, a folder of manifests, a .sql or .py file, or - for standard input.
     """
-    from uwfq.api.manifests import check_dependencies, read_manifests
+    from uwfq.api.manifests import SecretManifests, check_dependencies, read_manifests
+    from uwfq.api.userjob import UserJob
 
     warnings: list[str] = []  # held back, so that an error is the only line
-    manifests = read_manifests(paths, recursive=recursive, warn=warnings.append)
+    secrets = SecretManifests()
+    manifests = read_manifests(paths, recursive=recursive, warn=warnings.append, secrets=secrets)
+    for each in manifests:
+        if isinstance(each.resource, UserJob) and (lack := secrets.lack(each.resource)):
+            warnings.append(f"{each.source}: among these manifests, {lack}")
     check_dependencies(manifests, warnings.append)
     for message in warnings:
         warn(message)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Protocol, cast
 
 from uwfq.api.base import format_duration, format_time, parse_time
+from uwfq.api.env import plain_values
 from uwfq.api.protocol import Attempt, Outcome, WriteWait
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Progress, RestartPolicy, WaitingToWrite
@@ -13,6 +14,7 @@ from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
 from uwfq.dispatch.outlook import Outlook
 from uwfq.dispatch.run import Run
+from uwfq.dispatch.secrets import Secrets, supply
 from uwfq.dispatch.work import Entry
 
 _NOTE_CHARACTERS = 200
@@ -22,6 +24,7 @@ class Lifecycle(Protocol):
     """What this needs of the controller."""
 
     clock: Callable[[], float]
+    secrets: Secrets
 
     def move(self, job: Job, step: Step, when: float | None = None) -> None: ...
 
@@ -85,6 +88,8 @@ class JobSponsor:
             files=spec.files,
             py_files=spec.py_files,
             spark_conf=spec.spark_conf,
+            env=plain_values(spec.env),
+            secret_names=[each.name for each in spec.env if each.value_from],
             stream=spec.restart_policy is RestartPolicy.ALWAYS,
             result_rows=spec.result_rows,
             keep=self._dispatcher.outputs.keeping(status.output, result=spec.keep_result),
@@ -95,7 +100,13 @@ class JobSponsor:
         return attempt, status.driver_boot_id or ""
 
     def began(self, run: Run) -> None:
-        job = _job(run.entry)
+        job, secrets = _job(run.entry), self._lifecycle.secrets
+        if run.attempt.secret_names:
+            if isinstance(values := secrets.read(job), dict):
+                supply(run.attempt, values)
+                secrets.forget(job)
+            else:
+                self._lifecycle.review(job)
         message = describe(job, self._dispatcher, started=True)
         self._lifecycle.move(job, (Event.START, Reason.RUNNING, message))
         self._lifecycle.publish(job, urgent=True)

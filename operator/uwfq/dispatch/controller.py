@@ -11,6 +11,7 @@ from uwfq.api.reasons import Reason
 from uwfq.api.userjob import Phase, UserJob, UserJobStatus
 from uwfq.dispatch import lifecycle
 from uwfq.dispatch.attempts import JobSponsor
+from uwfq.dispatch.creators import Creators
 from uwfq.dispatch.dependencies import Dependencies
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job, Store
@@ -18,6 +19,7 @@ from uwfq.dispatch.lifecycle import Event, Step
 from uwfq.dispatch.observer import Observer
 from uwfq.dispatch.obstacles import Obstacles
 from uwfq.dispatch.queue import State
+from uwfq.dispatch.secrets import Secrets, supply_adopted, uses_secrets
 from uwfq.dispatch.sight import Sight, shelve
 from uwfq.dispatch.steps import Steps
 from uwfq.dispatch.timers import Timers
@@ -44,6 +46,8 @@ class Controller:
         clock: Callable[[], float] = time.time,
         sight: Sight | None = None,
         settle_seconds: float = SETTLE_SECONDS,
+        creators: Creators | None = None,
+        secrets: Secrets | None = None,
     ) -> None:
         """`allowed(spark, namespace)` may answer None for "not known yet"; then call `review_all`.
 
@@ -54,6 +58,7 @@ class Controller:
         self.opening: set[str] = set()
         """SharedSparks that exist, but have no dispatcher yet."""
         self.clock, self.observers = clock, observers
+        self.creators, self.secrets = creators or Creators(), secrets or Secrets()
         self._store, self._default_spark = store, default_spark
         self._sight = sight or Sight()
         self._dependencies = Dependencies()
@@ -66,6 +71,8 @@ class Controller:
             allowed,
             self._sight,
             closed_world,
+            self.creators,
+            self.secrets,
         )
         self._default_ttls: dict[str, int | None] = {}
         self._timers = Timers()
@@ -104,6 +111,7 @@ class Controller:
         if (job := self.jobs.pop(uid, None)) is None:
             return
         job.deleted = True
+        self.secrets.forget(job)
         self._changed.discard(job)
         self._timers.set(uid, None)
         self._dependencies.remove(job)
@@ -248,10 +256,15 @@ class Controller:
             return
         self._deferred.pop(job, None)
         now, met = self.clock(), (job.status.dependencies_met, job.status.dependency_runs)
+        job.user = self._obstacles.user(job)
         if job.running:
             self._steps.supervise(job, now)
         if not job.running:
-            self._steps.advance(job, now)
+            self._advance(job, now)
+        if job.finished or not uses_secrets(job):
+            self.secrets.forget(job)
+        elif job.running:
+            supply_adopted(job, self.secrets)
         status = job.status
         seen = status.dependencies_met, status.dependency_runs
         if status.observed_generation != job.generation or seen != met:
@@ -263,6 +276,14 @@ class Controller:
         elif job in self._changed:
             self.publish(job, urgent=status.phase != Phase.PENDING or bool(job.unstored))
         self._set_alarm(job, now)
+
+    def _advance(self, job: Job, now: float) -> None:
+        unfinished, user = job.outdated or not job.finished, job.status.user
+        self._steps.advance(job, now)
+        creator = self.creators.of(job.creator_stamp, job.created)
+        if unfinished and (job.status.creator, job.status.user) != (creator, user):
+            job.status.creator = creator
+            self._changed.add(job)
 
     def _set_alarm(self, job: Job, now: float) -> None:
         alarms = [lifecycle.active_deadline(job), lifecycle.back_off_end(job)]

@@ -110,6 +110,8 @@ class Dispatcher:
             ranked = self._ranked()
         for run in ranked:
             if run.recorded and not run.sent and not run.stop and not self.unreachable:
+                if any(name not in run.attempt.env for name in run.attempt.secret_names):
+                    continue  # an earlier operator admitted it, and its Secrets are being read
                 run.sent = True
                 self.outbox.start(run.attempt)
         self.outbox.rank([run.attempt.id for run in ranked if run.sent])
@@ -192,7 +194,9 @@ class Dispatcher:
         now = self._owner.clock()
         self.spark_version, self.answering = changes.spark_version, True
         self.connect_port, self.connect_problem = changes.connect_port, changes.connect_problem
-        self.features = changes.features
+        if changes.features != self.features:
+            self.features = changes.features
+            self._owner.review_all()
         self.queue.set_cores(changes.cores, now)
         if changes.boot_id != self.outbox.boot_id:
             logger.info("%s: connected to driver %s", self.name, changes.boot_id)

@@ -1,10 +1,11 @@
 """A UserJob as the controller holds it, and the store that keeps its status."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from uwfq.api.base import parse_time
+from uwfq.api.base import CHECKED_ANNOTATION, CREATOR_ANNOTATION, parse_time
 from uwfq.api.reasons import Reason
 from uwfq.api.userjob import FINISHED, Phase, UserJob, UserJobSpec, UserJobStatus
 from uwfq.dispatch.dispatcher import Dispatcher
@@ -30,6 +31,9 @@ class Job:
     spec: UserJobSpec = field(init=False)
     generation: int = 0
     user: str = ""
+    creator_stamp: str | None = None
+    secrets_checked: str | None = None
+    """These two are its annotations, as they are. See `Creators` and `kube.policies`."""
     spark: str = ""
     """The SharedSpark that the spec names, as namespace/name."""
     run_hash: str = ""
@@ -68,6 +72,7 @@ class Job:
         spec = self.spec = source.spec
         self.generation = source.metadata.generation or 1
         self.user = source.user
+        self.annotate(source.metadata.annotations or {})
         ref = spec.shared_spark
         self.spark = f"{ref.namespace or self.namespace}/{ref.name}" if ref else default_spark
         self.invalid = invalid
@@ -75,6 +80,10 @@ class Job:
         # As a quoted name, so that another version or date in the URI is the same job.
         jar = f"`{spec.jar.uri} {spec.jar.main_class}`" if spec.jar else None
         self.fingerprint = fingerprint(spec.sql or jar, spec.python, spec.files)
+
+    def annotate(self, annotations: Mapping[str, str]) -> None:
+        self.creator_stamp = annotations.get(CREATOR_ANNOTATION)
+        self.secrets_checked = annotations.get(CHECKED_ANNOTATION)
 
     def shed(self) -> None:
         """Keeps only what dependents and the time to live need. The status must be stored."""

@@ -2,22 +2,28 @@
 
 import asyncio
 import contextlib
+import getpass
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
+from uwfq.api.base import CREATOR_ANNOTATION
+from uwfq.api.env import SecretData
 from uwfq.api.errors import InputError
+from uwfq.api.governance import DefaultUser
 from uwfq.api.protocol import Changes, Grant
 from uwfq.api.reasons import Reason
 from uwfq.api.sharedspark import Scheduling
 from uwfq.api.userjob import Phase, UserJob
 from uwfq.dispatch.controller import Controller
+from uwfq.dispatch.creators import Creators
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event
 from uwfq.dispatch.link import DriverLink
 from uwfq.dispatch.observer import Observer
+from uwfq.dispatch.secrets import Secrets
 from uwfq.dispatch.status import render
 
 NAME = "local/default"
@@ -43,8 +49,18 @@ class LocalQueue:
         scheduling: Scheduling,
         on_change: Callable[[UserJob], None] | None = None,
         observers: Sequence[Observer] = (),
+        secrets: Mapping[tuple[str, str], SecretData] | None = None,
     ) -> None:
-        self._controller = Controller(self, NAME, observers=observers, closed_world=True)
+        """`secrets` are by namespace and name. A job's creator is whoever runs this process."""
+        self._creator = _login() if scheduling.default_user is DefaultUser.CREATOR else ""
+        self._controller = Controller(
+            self,
+            NAME,
+            observers=observers,
+            closed_world=True,
+            creators=Creators(since=0, problem=""),
+            secrets=Secrets(secrets),
+        )
         self.dispatcher = Dispatcher(NAME, scheduling, self._controller)
         term = time.time_ns() // 1000
         self._link = DriverLink(url, token, term, self, self.dispatcher.outbox)
@@ -83,7 +99,8 @@ class LocalQueue:
                 update={"metadata": job.metadata.model_copy(update=fresh), "status": None}
             )
             spec = source.spec.model_copy(update={"shared_spark": None})
-            self._controller.apply(source.model_copy(update={"spec": spec}))
+            taken = self._controller.apply(source.model_copy(update={"spec": spec}))
+            taken.annotate({CREATOR_ANNOTATION: self._creator})
         self._controller.cycle()
 
     def grant(self, *grants: Grant) -> None:
@@ -148,3 +165,10 @@ class LocalQueue:
     def _snapshot(self, job: Job) -> UserJob:
         status = render(job, time.time()).model_copy()
         return self._sources[job.uid].model_copy(update={"status": status})
+
+
+def _login() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a user id without a name, as in many containers
+        return ""

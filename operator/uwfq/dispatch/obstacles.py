@@ -4,12 +4,16 @@ from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass
 
 from uwfq.api.base import format_duration
+from uwfq.api.governance import DefaultUser
+from uwfq.api.protocol import Feature
 from uwfq.api.reasons import Reason
 from uwfq.dispatch import lifecycle
+from uwfq.dispatch.creators import Creators
 from uwfq.dispatch.dependencies import Dependencies
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step
+from uwfq.dispatch.secrets import Secrets, uses_secrets
 from uwfq.dispatch.sight import Sight
 from uwfq.dispatch.together import Together
 
@@ -32,6 +36,13 @@ class Obstacles:
     allowed: Callable[[str, str], bool | None]
     sight: Sight
     closed_world: bool
+    creators: Creators
+    secrets: Secrets
+
+    def user(self, job: Job) -> str:
+        """Whose share pays."""
+        made = job.creator_stamp, job.created
+        return job.spec.user or self.creators.payer(self._default_user(job), job.namespace, *made)
 
     def known(self, job: Job) -> bool:
         """False for the moment that facts are being fetched: no status beats a wrong one."""
@@ -43,14 +54,37 @@ class Obstacles:
             return False
         if job.running and not self.sight.spark(name or ""):
             return False
-        if (job.finished and not job.outdated) or not self.sight.labels(job.namespace):
+        if job.finished and not job.outdated:
+            return True
+        if not job.running and uses_secrets(job) and self.secrets.read(job) is None:
+            return False
+        if not self.sight.labels(job.namespace):
             return True
         return self.allowed(job.spark, job.namespace) is not None
 
     def first(self, job: Job, now: float) -> Step | None:
         if (lifecycle.back_off_end(job) or 0) > now:
             return Event.WAIT, Reason.BACK_OFF, job.status.message or ""
-        return self._of_dependencies(job, now) or self._of_spark(job)
+        return self._of_dependencies(job, now) or self._of_spark(job) or self._of_env(job)
+
+    def _default_user(self, job: Job) -> DefaultUser:
+        dispatcher = self.dispatchers.get(job.spark)
+        return dispatcher.queue.scheduling.default_user if dispatcher else DefaultUser.NAMESPACE
+
+    def _of_env(self, job: Job) -> Step | None:
+        if not job.spec.env:
+            return None
+        if uses_secrets(job) and not isinstance(values := self.secrets.read(job), dict):
+            event = Event.FAIL if self.closed_world else Event.WAIT
+            return event, Reason.SECRET_UNAVAILABLE, values or "its Secrets are being read"
+        dispatcher = self.dispatchers[job.spark]
+        if Feature.ENV not in dispatcher.features and not dispatcher.problem:
+            message = (
+                f"the driver of SharedSpark {job.spark} has an image from before env existed,"
+                " and would run the job without it; the job starts once that image is upgraded"
+            )
+            return Event.WAIT, Reason.DRIVER_TOO_OLD, message
+        return None
 
     def _of_dependencies(self, job: Job, now: float) -> Step | None:
         if problem := self.dependencies.check(job, self.together.window):
@@ -82,6 +116,9 @@ class Obstacles:
                 f" which allowedNamespaces of SharedSpark {job.spark} selects by"
             )
             return Event.WAIT, Reason.NAMESPACE_NOT_ALLOWED, message
+        refusal = self.creators.refusal(self._default_user(job), job.creator_stamp, job.created)
+        if refusal and not job.spec.user:
+            return Event.WAIT, Reason.CREATOR_UNKNOWN, refusal
         most = dispatcher.queue.settings(job.user).max_queued_jobs
         if job.dispatcher is None and dispatcher.queue.accounts.queued_jobs(job.user) >= most:
             message = f"{job.user} already has maxQueuedJobs ({most}) jobs waiting on {job.spark}"

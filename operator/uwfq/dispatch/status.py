@@ -11,6 +11,7 @@ STALLED = (
     Reason.DEPENDENCY_CYCLE,
     Reason.NAMESPACE_NOT_ALLOWED,
     Reason.AWAITING_RESTORE,
+    Reason.CREATOR_UNKNOWN,
 )
 
 

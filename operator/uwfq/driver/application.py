@@ -4,6 +4,7 @@ The driver's own process makes no PySpark context: it only steers the JVM. The J
 standard input closes, and halts if that exit hangs, so it cannot outlive this process.
 """
 
+import json
 import os
 import shutil
 import subprocess
@@ -20,6 +21,9 @@ from uwfq.driver import pyspark_internals
 from uwfq.driver.compiler import SOURCES, Classes, with_source_line
 from uwfq.driver.jvm import CALL_ERRORS, Java, Jvm, java_message
 from uwfq.driver.prerequisites import untested_spark
+from uwfq.driver.secrets.driver_log import JvmOutput, mask_logging
+from uwfq.driver.secrets.in_use import IN_USE
+from uwfq.driver.secrets.mask import Mask
 from uwfq.driver.settings import LOOPBACK, Settings, default_conf, launch_conf
 from uwfq.driver.watchdog import Watchdog
 
@@ -51,9 +55,13 @@ class Application:
 
     def __init__(self, settings: Settings, scratch: Path) -> None:
         conf = SparkConf(loadDefaults=False).setAll(list(launch_conf(settings).items()))
+        mask_logging()
+        self._output = JvmOutput()
         try:
-            self._gateway = launch_gateway(conf)  # type: ignore[no-untyped-call]
+            with self._output.pipes() as pipes:
+                self._gateway = launch_gateway(conf, pipes)  # type: ignore[no-untyped-call]
         except (RuntimeError, OSError):
+            self._output.finish()
             raise InputError(
                 f"Spark did not start with master {settings.master!r}: spark-submit exited"
             ) from None
@@ -86,6 +94,7 @@ class Application:
             refusal = self.unsupported(error)
             self.stop()
             raise refusal from None
+        IN_USE.on_change = self._mask_events
 
     def unsupported(self, error: Exception) -> InputError:
         """For an error that came as one of our hooks was put into Spark."""
@@ -110,10 +119,14 @@ class Application:
         except subprocess.TimeoutExpired:
             process.kill()
             process.wait()
+        self._output.finish()
         if process.returncode != 0:
             # It may have run no hook.
             for folder in self._folders:
                 shutil.rmtree(folder, ignore_errors=True)
+
+    def _mask_events(self, mask: Mask) -> None:
+        self.classes.call("spark.MaskedEvents", "mask", self.context, json.dumps([*mask.spellings]))
 
     def _check_spark(self, settings: Settings) -> None:
         untested = untested_spark(self.version) or untested_spark(__version__)

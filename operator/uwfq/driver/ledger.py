@@ -6,6 +6,7 @@ from collections import OrderedDict, deque
 from collections.abc import Callable
 
 from uwfq.api.protocol import AttemptState, Changes, Feature
+from uwfq.driver.secrets.in_use import IN_USE
 
 REMEMBERED_IDS = 50_000
 """How many forgotten attempts are still known not to be started again."""
@@ -45,7 +46,8 @@ class Ledger:
         """Sets fields of attempts, by id. One that has an outcome never changes."""
         with self._lock:
             before = self.version
-            for attempt_id, fields in updates.items():
+            for attempt_id, given in updates.items():
+                fields = IN_USE.masked(attempt_id, given)
                 _, state = self._states.get(attempt_id, (0, None))
                 if state is None or state.outcome is not None:
                     continue

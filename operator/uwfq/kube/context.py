@@ -28,6 +28,8 @@ class Settings:
     watch_seconds: int
     kubeconfig: str | None
     settle_seconds: float = SETTLE_SECONDS
+    creator_policy: str | None = None
+    secrets_policy: str | None = None
 
 
 @dataclass(frozen=True)

@@ -64,8 +64,9 @@ def _note_origin(job: Job, body: Object) -> bool:
     """Says whether anything has changed."""
     meta, before = body["metadata"], (job.restored, job.declared, job.status_due)
     job.restored, job.declared = origin.is_restored(meta), origin.is_declared(meta)
-    job.status_due = origin.status_due(body)
-    return (job.restored, job.declared, job.status_due) != before
+    job.status_due, checked = origin.status_due(body), job.secrets_checked
+    job.annotate(meta.get("annotations") or {})
+    return (job.restored, job.declared, job.status_due) != before or job.secrets_checked != checked
 
 
 def _was_restored(job: Job, body: Object) -> bool:

@@ -17,8 +17,10 @@ from uwfq.kube.inventory import Inventory
 from uwfq.kube.jobs import on_fetched, on_job
 from uwfq.kube.lease import Lease, LeaseLost
 from uwfq.kube.namespaces import Namespaces
+from uwfq.kube.policies import Policies
 from uwfq.kube.probes import serve_probes
 from uwfq.kube.schedules import Schedules
+from uwfq.kube.secrets import KubeSecrets
 from uwfq.kube.sessions import Sessions
 from uwfq.kube.sight import KubeSight
 from uwfq.kube.store import KubeStore
@@ -39,7 +41,9 @@ class Operator:
         self.store = KubeStore(kube, self.inventory, self.lease)
         self.events = Events(kube)
         self.namespaces = Namespaces(kube)
-        self.schedules = Schedules(kube, sees=self._sees_schedules)
+        self.policies = Policies(kube, settings.creator_policy, settings.secrets_policy)
+        self.secrets = KubeSecrets(kube, self.policies)
+        self.schedules = Schedules(kube, sees=self._sees_schedules, policies=self.policies)
         self.controller: Controller = Controller(
             self.store,
             settings.default_shared_spark,
@@ -47,6 +51,8 @@ class Operator:
             observers=[self.events],
             sight=KubeSight(self.inventory, self.namespaces),
             settle_seconds=settings.settle_seconds,
+            creators=self.policies.creators,
+            secrets=self.secrets,
         )
         self.metrics = Exporter(self.controller, settings.max_user_labels)
         parts = self.lease, self.inventory, self.controller, self.namespaces, self.events
@@ -74,10 +80,13 @@ class Operator:
             tasks.create_task(self.inventory.run())
             # Acting on half of the jobs would cancel the attempts of the other half.
             await self.inventory.synced.wait()
+            await self.policies.load()
             logger.info("found %d UserJobs", len(self.controller.jobs))
             for part in (self.hosts, self.controller, self.store, self.events, self.schedules):
                 tasks.create_task(part.run())
             tasks.create_task(self.sessions.run())
+            tasks.create_task(self.policies.run(self.controller.review_all))
+            tasks.create_task(self.secrets.run(self.controller.review))
             tasks.create_task(
                 self.namespaces.run(self._namespaces_in_use, self.controller.review_all)
             )

@@ -177,12 +177,74 @@ spec:
                           type: string
                         maxItems: 256
                         type: array
+                      env:
+                        description: Variables for a script, its UDFs or a jar, and for `${env:NAME}`
+                          in sql.
+                        items:
+                          description: A variable for a script, its UDFs or a jar, and `${env:NAME}` in
+                            SQL.
+                          properties:
+                            name:
+                              description: Letters, digits and underscores.
+                              maxLength: 253
+                              pattern: ^[A-Za-z_][A-Za-z0-9_]*$
+                              type: string
+                            value:
+                              maxLength: 122880
+                              type: string
+                              description: 'Its value, which anyone who can read the job sees. Default:
+                                empty.'
+                            valueFrom:
+                              description: Its value from a Secret.
+                              properties:
+                                secretKeyRef:
+                                  description: A Secret, which is read for each attempt.
+                                  properties:
+                                    name:
+                                      description: The Secret. Whoever writes the job needs the verb `get`
+                                        or `use` on it.
+                                      maxLength: 253
+                                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                                      type: string
+                                    key:
+                                      description: The key. Its value must be text in UTF-8.
+                                      maxLength: 253
+                                      pattern: ^[-._a-zA-Z0-9]+$
+                                      type: string
+                                    optional:
+                                      default: false
+                                      description: If the Secret or key is missing, leave the variable
+                                        out instead of waiting.
+                                      type: boolean
+                                  required:
+                                  - name
+                                  - key
+                                  type: object
+                              required:
+                              - secretKeyRef
+                              type: object
+                          required:
+                          - name
+                          type: object
+                          x-kubernetes-validations:
+                          - message: set value or valueFrom, not both
+                            rule: '!has(self.value) || !has(self.valueFrom)'
+                          - message: 'this name is reserved, as it would change how Python, Java or Spark
+                              runs the job: PYTHON*, PYSPARK_*, SPARK_*, UWFQ_*, LD_*, PATH, PWD, CLASSPATH,
+                              JAVA_HOME and Java''s option variables are'
+                            rule: '!self.name.matches(''^((PYTHON|PYSPARK_|SPARK_|UWFQ_|LD_).*|PATH|PWD|CLASSPATH|JAVA_HOME|JAVA_TOOL_OPTIONS|JDK_JAVA_OPTIONS|_JAVA_OPTIONS)$'')'
+                        maxItems: 256
+                        type: array
+                        x-kubernetes-list-map-keys:
+                        - name
+                        x-kubernetes-list-type: map
                       user:
                         maxLength: 253
                         minLength: 1
                         pattern: ^[^\x00-\x1f\x7f]+$
                         type: string
-                        description: 'Whose share pays for the job. Default: `namespace:<namespace>`.'
+                        description: 'Whose share pays. Default: `namespace:<namespace>`, or the creator:
+                          see `defaultUser`.'
                       sharedSpark:
                         description: 'Where the job runs. Default: the installation''s default SharedSpark.'
                         properties:

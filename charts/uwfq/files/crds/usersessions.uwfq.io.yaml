@@ -73,7 +73,8 @@ spec:
                 minLength: 1
                 pattern: ^[^\x00-\x1f\x7f]+$
                 type: string
-                description: 'Whose share pays for the queries. Default: `namespace:<namespace>`.'
+                description: 'Whose share pays. Default: `namespace:<namespace>`, or the creator: see
+                  `defaultUser`.'
               sharedSpark:
                 description: 'Where they run. Default: the installation''s default SharedSpark.'
                 properties:
@@ -172,6 +173,10 @@ spec:
               user:
                 type: string
                 description: Whose share pays.
+              creator:
+                type: string
+                description: Who made the session, or last changed its token or settings, if the cluster
+                  recorded that.
               sharedSpark:
                 type: string
                 description: Where its queries run, as namespace/name.

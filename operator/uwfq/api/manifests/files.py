@@ -10,30 +10,37 @@ from uwfq.api.errors import InputError
 from uwfq.api.manifests.documents import parse
 from uwfq.api.manifests.resources import MODELS, Manifest, Warn, manifests_in
 from uwfq.api.manifests.scripts import LANGUAGES, script_job
+from uwfq.api.manifests.secrets import SecretManifests
 
 _SUFFIXES = (".yaml", ".yml", ".json")
 _OURS = re.compile(rb"""uwfq\.io/v|kind["']?\s*:\s*["']?(%s)""" % "|".join(MODELS).encode())
 
 
 def read_manifests(
-    paths: Sequence[str], *, recursive: bool = False, warn: Warn = lambda _: None
+    paths: Sequence[str],
+    *,
+    recursive: bool = False,
+    warn: Warn = lambda _: None,
+    secrets: SecretManifests | None = None,
 ) -> list[Manifest]:
-    """Our resources in the order written. There is at least one."""
+    """Our resources in the order written. There is at least one. Secrets go into `secrets`."""
     empty: list[str] = []
     by_file: dict[str, list[Manifest]] = {}
+    with_secrets: set[str] = set()
     for path in paths:
         in_folder = path != text.STDIN and os.path.isdir(path)
         found = False
         for file in _folder(path, recursive) if in_folder else [path]:
             identity = os.path.realpath(file)
-            if not by_file.get(identity):
-                by_file[identity] = _read_file(file, in_folder, warn)
-            found = found or bool(by_file[identity])
+            if not by_file.get(identity) and identity not in with_secrets:
+                by_file[identity], has_secrets = _read_file(file, in_folder, warn, secrets)
+                with_secrets.update([identity] * has_secrets)
+            found = found or bool(by_file[identity]) or identity in with_secrets
         if not found:
             empty.append(_nothing_in(path, in_folder, recursive))
     manifests = [manifest for each in by_file.values() for manifest in each]
     if not manifests:
-        raise InputError(empty[0])
+        raise InputError(empty[0] if empty else _nothing_in(paths[0], False, recursive))
     for message in empty:  # no error, since `*.yaml` also names the files of other kinds
         warn(message)
     _refuse_duplicates(manifests)
@@ -55,21 +62,24 @@ def _folder(path: str, recursive: bool) -> Iterator[str]:
             yield entry.path
 
 
-def _read_file(path: str, in_folder: bool, warn: Warn) -> list[Manifest]:
+def _read_file(
+    path: str, in_folder: bool, warn: Warn, secrets: SecretManifests | None
+) -> tuple[list[Manifest], bool]:
+    """Also says whether it gave any Secrets."""
     source = text.source_name(path)
     if Path(path).suffix.lower() in LANGUAGES:
-        return [Manifest(script_job(path, warn=warn), source)]
+        return [Manifest(script_job(path, warn=warn), source)], False
     data = text.read_bytes(path)
     try:
         documents = parse(text.decode(data, source), source)
     except InputError:
         if in_folder and not _OURS.search(data.replace(b"\0", b"")):
-            return []  # another tool's file, such as a Helm template
+            return [], False  # another tool's file, such as a Helm template
         raise
     manifests = [each for document in documents for each in manifests_in(document, source, warn)]
     if not manifests and any(isinstance(d, str) and _OURS.search(d.encode()) for d in documents):
         raise InputError(f"{source}: not a mapping of fields; is a space missing after a colon?")
-    return manifests
+    return manifests, secrets is not None and secrets.collect(documents, source)
 
 
 def _nothing_in(path: str, is_folder: bool, recursive: bool) -> str:

@@ -51,7 +51,9 @@ def execute(
 
 
 async def _run(workload: Workload, driver: EmbeddedDriver, progress: Progress, keep: bool) -> None:
-    async with LocalQueue(driver.url, driver.token, workload.scheduling, progress.update) as queue:
+    async with LocalQueue(
+        driver.url, driver.token, workload.scheduling, progress.update, secrets=workload.secrets
+    ) as queue:
         queue.dispatcher.outputs.limits = outputs.UNLIMITED if keep else None
         try:
             queue.submit(*(outputs.keeping_results(workload.jobs) if keep else workload.jobs))

@@ -1,12 +1,13 @@
 """What `uwfq run` runs, and under which settings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pydantic import ValidationError
 
+from uwfq.api.env import SecretData
 from uwfq.api.errors import InputError
-from uwfq.api.manifests import Manifest, read_manifests
+from uwfq.api.manifests import Manifest, SecretManifests, read_manifests
 from uwfq.api.manifests.problems import first_problem
 from uwfq.api.sharedspark import Scheduling, SharedSpark, SharedSparkSpec
 from uwfq.api.userjob import UserJob
@@ -21,6 +22,8 @@ class Workload:
     jobs: list[UserJob]
     scheduling: Scheduling
     conf: dict[str, str]
+    secrets: dict[tuple[str, str], SecretData] = field(default_factory=dict, repr=False)
+    """Those that the jobs name, by namespace and name."""
 
 
 def read_workload(
@@ -33,7 +36,8 @@ def read_workload(
 ) -> Workload:
     """The manifests' jobs, with their SharedSpark's settings under those given here."""
     warnings: list[str] = []  # held back, so that an error is the only line
-    manifests = read_manifests(paths, recursive=recursive, warn=warnings.append)
+    secrets = SecretManifests()
+    manifests = read_manifests(paths, recursive=recursive, warn=warnings.append, secrets=secrets)
     jobs = [each.resource for each in manifests if isinstance(each.resource, UserJob)]
     if not jobs:
         raise InputError(f"{manifests[0].source}: there is no UserJob to run")
@@ -50,7 +54,7 @@ def read_workload(
             warnings.append(f"{manifest.source}: skipped, as a {resource.kind} needs a cluster")
     for message in warnings:
         warn(message)
-    return Workload(jobs, scheduling, spec.spark_conf | (conf or {}))
+    return Workload(jobs, scheduling, spec.spark_conf | (conf or {}), secrets.named_by(jobs))
 
 
 def _shared_spark(manifests: list[Manifest], jobs: list[UserJob]) -> SharedSparkSpec:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("command", nargs=-1, metavar="[-- COMMAND...]")
-@click.option("--user", help="Whose share pays. Default: the namespace's.")
+@click.option("--user", help="Whose share pays. Default: the namespace's, or yours.")
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=0, help="The local port. Default: a free one."
 )

@@ -39,9 +39,17 @@ class _Submit(click.Command):
 @click.argument("file", type=click.Path(readable=False, allow_dash=True))
 @click.argument("args", nargs=-1, metavar="[-- ARG...]")
 @click.option("--name", help="Default: the file's name, with a random ending if that is taken.")
-@click.option("--user", help="Whose share pays. Default: the namespace's.")
+@click.option("--user", help="Whose share pays. Default: the namespace's, or yours.")
 @_pairs("-p", "--param", "parameters", help="A value for :KEY. May be repeated.")
 @_pairs("--conf", "spark_conf", help="A Spark SQL setting for this job. May be repeated.")
+@_pairs("--env", "env", help="A variable for the job. May be repeated.")
+@click.option(
+    "--secret-env",
+    metavar="NAME=SECRET:KEY",
+    multiple=True,
+    callback=options.pairs,
+    help="A variable from a key of a Secret. May be repeated.",
+)
 @_pairs("--label", "labels", help="A label for the job. May be repeated.")
 @click.option(
     "--file",
@@ -202,14 +210,25 @@ def _spec(given: dict[str, Any]) -> dict[str, Any]:
     if len(files) < len(set(given["files"])):
         raise InputError("--file: two files have the same name")
     namespace, _, name = (given["shared_spark"] or "").rpartition("/")
+    env = [{"name": key, "value": value} for key, value in given["env"].items()]
+    env += [_from_secret(*pair) for pair in given["secret_env"].items()]
     return _given(
         given
         | {
+            "env": env or None,
+            "secret_env": None,
             "files": files,
             "parameters": {key: _typed(value) for key, value in given["parameters"].items()},
             "shared_spark": _given({"name": name or None, "namespace": namespace or None}),
         }
     )
+
+
+def _from_secret(name: str, source: str) -> dict[str, Any]:
+    secret, _, key = source.partition(":")
+    if not (secret and key):
+        raise InputError(f"--secret-env: write {name}=SECRET:KEY, naming a Secret and its key")
+    return {"name": name, "valueFrom": {"secretKeyRef": {"name": secret, "key": key}}}
 
 
 def _given(fields: dict[str, Any]) -> dict[str, Any]:

@@ -23,6 +23,7 @@ from uwfq.driver.python.driver_process.spawner import Spawner
 from uwfq.driver.python.driver_process.working_folder import folder_for, hand_back
 from uwfq.driver.python.messages import FILES, Report
 from uwfq.driver.seats import Seats
+from uwfq.driver.secrets.in_use import hiding_secrets
 
 _SUBJECT = "jar's JVM"
 _NEEDS_CONTEXT = (
@@ -52,6 +53,7 @@ class JarJob:
         self._process = JobProcess(spawner)
         self._loan: Loan | None = None
 
+    @hiding_secrets
     def run(self, attempt: Attempt, log: LogSink) -> None:
         output, folder = LogTail(log), None
         try:
@@ -71,7 +73,7 @@ class JarJob:
                 self._process.spawn(),
                 suppress(OSError),
             ):  # it is gone, which the supervisor reports
-                self._process.begin(command, attempt.keep)
+                self._process.begin(command, attempt)
             report = self._process.follow(output)
         except BaseException:
             self.stop()

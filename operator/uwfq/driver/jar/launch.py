@@ -68,7 +68,7 @@ def launch(spark: Application, attempt: Attempt, program: Program, url: str, mem
     paths = os.pathsep.join(map(str, [*class_path, *jars]))
     # Given a SPARK_HOME, the client would start a server of its own from there, and wait for that.
     inherited = {name: value for name, value in os.environ.items() if name != "SPARK_HOME"}
-    environment = inherited | {"CLASSPATH": paths, "SPARK_REMOTE": url}
+    environment = inherited | attempt.env | {"CLASSPATH": paths, "SPARK_REMOTE": url}
     return Launch(command, environment, str(program.folder) if program.folder else None)
 
 

@@ -1,6 +1,6 @@
 """What the driver, a supervisor and a job process send each other, pickled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 from urllib.parse import unquote, urlsplit
 
@@ -49,7 +49,7 @@ class Launch:
     """Driver to job process, in place of `Attach`: become this program."""
 
     command: list[str]
-    environment: dict[str, str]
+    environment: dict[str, str] = field(repr=False)
     folder: str | None
     """The working folder, if it is not the driver's."""
 
@@ -68,6 +68,7 @@ class Script:
     folder: str | None
     """The working folder, if it is not the driver's."""
     py_files: list[str]
+    env: dict[str, str] = field(repr=False)
 
 
 @dataclass(frozen=True)
@@ -92,6 +93,8 @@ class Watch:
 
     log_bytes: int
     """How much of its output the driver wants whole."""
+    secrets: list[str] = field(default_factory=list, repr=False)
+    """Values to mask in its output."""
 
 
 @dataclass(frozen=True)

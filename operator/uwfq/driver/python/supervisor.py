@@ -1,6 +1,7 @@
 """The parent of one job process. It runs no user code, so it can always be relied on to:
 
 - drain the job's output, and past the log's limit report only its end, which stems a flood;
+- mask the job's values from Secrets in that output;
 - kill the job when it goes over its memory, when the driver says so, or when the driver is gone;
 - pause it when it has grown as much as the driver allowed, until the driver allows more;
 - kill whatever the job started, and report how it ended.
@@ -20,6 +21,7 @@ import psutil
 
 from uwfq.api.limits import LOG_TAIL_BYTES
 from uwfq.driver.python.messages import Allow, Report, Watch
+from uwfq.driver.secrets.mask import Mask, MaskedStream
 
 _TICK_SECONDS = 0.05
 _TICKS_PER_REPORT = 4
@@ -65,6 +67,7 @@ class _Supervisor:
         self._driver = driver
         self._memory = memory
         self._processes = [psutil.Process(pid)]
+        self._masked = MaskedStream()
         self._tail = b""
         self._fresh = bytearray()
         self._wanted = _REPORTED_BYTES
@@ -90,6 +93,7 @@ class _Supervisor:
             self._kill_all()
         while self._drain():
             pass
+        self._take(self._masked.feed(b"", last=True))
         self._report(status=self._status, out_of_memory=self._out_of_memory, stopped=self._stopped)
 
     def _watch(self) -> None:
@@ -113,7 +117,7 @@ class _Supervisor:
                         len(self._fresh) >= _REPORTED_BYTES and self._watching and not self._paused
                     ):
                         self._report(grown=self._told)
-                else:
+                elif self._driver.poll():  # unless `_drain` has just read it
                     self._obey()
             if self._watching and time.monotonic() >= tick_at:
                 ticks, tick_at = ticks + 1, time.monotonic() + _TICK_SECONDS
@@ -137,6 +141,7 @@ class _Supervisor:
         elif isinstance(order, Watch):
             # Unless there is a gap already.
             self._wanted = order.log_bytes if self._printed <= self._wanted else 0
+            self._masked.mask = Mask(order.secrets)
             self._watching, self._base = True, self._used(exact=False)
         else:
             self._stopped = True
@@ -184,10 +189,16 @@ class _Supervisor:
             chunk = os.read(self._output, 1 << 16)
         except BlockingIOError:
             return 0
+        # The driver names the values before it starts the job, so they are here if this has one.
+        while not (self._watching or self._stopped) and self._driver.poll():
+            self._obey()
+        self._take(self._masked.feed(chunk))
+        return len(chunk) or None
+
+    def _take(self, chunk: bytes) -> None:
         self._fresh += chunk[: max(self._wanted - self._printed, 0)]
         self._printed += len(chunk)
         self._tail = (self._tail + chunk[-LOG_TAIL_BYTES:])[-LOG_TAIL_BYTES:]
-        return len(chunk) or None
 
     def _reap(self) -> bool:
         """Whether the job process has ended."""

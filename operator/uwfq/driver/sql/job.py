@@ -1,5 +1,6 @@
 """Runs a SQL job's statements, one after the other, in a session of its own."""
 
+import json
 import re
 import threading
 from contextlib import nullcontext, suppress
@@ -17,6 +18,9 @@ from uwfq.driver.job import JobFailed, LogSink
 from uwfq.driver.job_conf import JobConf
 from uwfq.driver.jvm import CALL_ERRORS, Java, java_message
 from uwfq.driver.seats import Seats, describe
+from uwfq.driver.secrets.in_use import IN_USE, hiding_secrets
+from uwfq.driver.secrets.mask import Mask
+from uwfq.driver.sql.env import EnvError, EnvReferences
 from uwfq.driver.sql.result import read_result
 from uwfq.driver.sql.settings import serve_verdicts
 from uwfq.driver.sql.split import Statement, split_statements
@@ -25,6 +29,7 @@ from uwfq.driver.sql.whole import ResultWriter
 
 _MAY_SET = re.compile(r"\b(SET|RESET|EXECUTE)\b|\$\{", re.IGNORECASE)
 _SUBSTITUTE = "spark.sql.variable.substitute"
+_DESCRIBES = re.compile(r"(SET|EXPLAIN|DESC|DESCRIBE|SHOW)\b", re.IGNORECASE)
 _EXITS = ("exit", "quit")
 _UNBOUND = re.compile(r"UNBOUND_SQL_PARAMETER\] Found the unbound parameter: [`\"]?(\w+)")
 _YAML_BOOLEANS = dict.fromkeys(("y", "yes", "on"), "true") | dict.fromkeys(
@@ -64,6 +69,7 @@ class SqlJob:
         self._thread: Java = None
         self.seat = seats.take()
 
+    @hiding_secrets
     def run(self, attempt: Attempt, log: LogSink) -> Result | None:
         statements = _before_exit(split_statements(attempt.sql or ""))
         if not statements:
@@ -71,7 +77,11 @@ class SqlJob:
         seat, engine, sql = self.seat, self._engine, attempt.sql or ""
         sessions = self._seats.sessions_of(seat)
         session = sessions.enter(seat.pool, seat.tag, attempt.id, describe(attempt))
-        warnings = Warnings(log)
+        mask = IN_USE.of(attempt.id)
+        # Such rows are settings, plans and options, and not data that the job has asked for.
+        describes = bool(mask.spellings and _DESCRIBES.match(statements[-1].text))
+        writer = None if describes else self._writer
+        warnings = Warnings(log, mask)
         warnings.add(self._conf.apply(session, attempt))
         watched: Java = engine.watch_settings(session) if _MAY_SET.search(sql) else None
         variables = Variables(
@@ -91,19 +101,21 @@ class SqlJob:
                 text = statement.text
                 if "${" in text and session.conf().get(_SUBSTITUTE).strip().lower() == "true":
                     text = variables.fill(text)
+                    if attempt.env:
+                        shared = self._jvm.static("java.lang.System", "getenv")
+                        text = EnvReferences(attempt.env, session.conf().get, shared).fill(text)
                 # One row more than is shown tells whether there are more.
                 count = rows + 1 if number == len(statements) else 0
                 run = (engine.compounds if statement.script else engine.statements).run
                 try:
-                    with (
-                        self._writer.writing() if self._writer and count else nullcontext() as whole
-                    ):
+                    with writer.writing() if writer and count else nullcontext() as whole:
                         answer = run(session, text, arguments, count, whole)
                 finally:
                     if watched is not None:
                         warnings.add(watched.takeWarnings().splitlines())
-            return (self._writer.first_rows if self._writer else read_result)(answer, rows)
-        except VariableError as error:
+            answer = _masked(answer, mask, describes) if mask.spellings else answer
+            return (writer.first_rows if writer else read_result)(answer, rows)
+        except (VariableError, EnvError) as error:
             raise JobFailed(Reason.SQL_ERROR, f"{_name(statements, number)}: {error}") from None
         except Py4JJavaError as error:
             message = java_message(error)
@@ -139,15 +151,23 @@ class SqlJob:
 class Warnings:
     """All that a SQL job has in its log."""
 
-    def __init__(self, log: LogSink) -> None:
-        self._log = log
+    def __init__(self, log: LogSink, mask: Mask) -> None:
+        self._log, self._mask = log, mask
         self._text = b""
 
     def add(self, warnings: list[str]) -> None:
         if warnings:
-            lines = "".join(f"Warning: {line}\n" for line in warnings)
+            lines = "".join(f"Warning: {self._mask.text(line)}\n" for line in warnings)
             self._text += (fresh := lines.encode(errors="replace"))
             self._log(self._text[-LOG_TAIL_BYTES:].decode(errors="ignore"), len(self._text), fresh)
+
+
+def _masked(answer: str, mask: Mask, cells_too: bool) -> str:
+    """Spark names a column after its expression, literals included."""
+    columns, rows = json.loads(answer)
+    if cells_too:
+        rows = [[cell and mask.text(cell) for cell in row] for row in rows]
+    return json.dumps([list(map(mask.text, columns)), rows])
 
 
 def _before_exit(statements: list[Statement]) -> list[Statement]:

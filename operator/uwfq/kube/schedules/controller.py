@@ -9,6 +9,7 @@ from contextlib import suppress
 
 from uwfq.kube import origin
 from uwfq.kube.client import Kube, KubeError, Object
+from uwfq.kube.policies import Policies
 from uwfq.kube.schedules.orphans import Orphans
 from uwfq.kube.schedules.plan import as_child, owner_of
 from uwfq.kube.schedules.schedule import Schedule
@@ -30,9 +31,11 @@ class Schedules:
         kube: Kube,
         clock: Callable[[], float] = time.time,
         sees: Callable[[str], bool] = lambda namespace: True,
+        policies: Policies | None = None,
     ) -> None:
         """`sees(namespace)` says whether all its schedules and jobs have been given."""
         self._kube, self._clock, self._sees = kube, clock, sees
+        self._policies = policies or Policies(kube)
         self._orphans = Orphans()
         self._restore_ends: dict[str, float] = {}
         self._schedules: dict[Key, Schedule] = {}
@@ -116,7 +119,7 @@ class Schedules:
 
     def _schedule(self, key: Key) -> Schedule:
         if key not in self._schedules:
-            self._schedules[key] = Schedule(self._kube, self._clock)
+            self._schedules[key] = Schedule(self._kube, self._clock, self._policies)
         return self._schedules[key]
 
     def _changed(self, key: Key) -> None:

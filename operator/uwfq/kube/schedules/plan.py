@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from uwfq.api.base import API_VERSION, GROUP, format_time, parse_time
+from uwfq.api.base import API_VERSION, CREATOR_ANNOTATION, GROUP, format_time, parse_time
 from uwfq.api.cron import Cron
 from uwfq.api.schedule import ScheduledUserJobSpec
 from uwfq.api.userjob import FINISHED, Phase
@@ -93,11 +93,12 @@ def label_of(schedule: str) -> str:
     return _fit(schedule, 63)
 
 
-def job_for(schedule: dict[str, Any], cron: Cron, tick: float) -> dict[str, Any]:
-    """The UserJob of a tick."""
+def job_for(schedule: dict[str, Any], cron: Cron, tick: float, creator: str = "") -> dict[str, Any]:
+    """The UserJob of a tick. The operator may name any creator, so a template's must not count."""
     owner, template = schedule["metadata"], schedule["spec"]["jobTemplate"]
     metadata, spec = template.get("metadata") or {}, template["spec"]
     reference = {"apiVersion": API_VERSION, "kind": "ScheduledUserJob", "controller": True}
+    ours = {TICK_ANNOTATION: stamp(tick), CREATOR_ANNOTATION: creator}
     return {
         "apiVersion": API_VERSION,
         "kind": "UserJob",
@@ -105,7 +106,7 @@ def job_for(schedule: dict[str, Any], cron: Cron, tick: float) -> dict[str, Any]
             "name": job_name(owner["name"], tick),
             "namespace": owner["namespace"],
             "labels": metadata.get("labels", {}) | {SCHEDULE_LABEL: label_of(owner["name"])},
-            "annotations": metadata.get("annotations", {}) | {TICK_ANNOTATION: stamp(tick)},
+            "annotations": metadata.get("annotations", {}) | ours,
             "ownerReferences": [reference | {"name": owner["name"], "uid": owner["uid"]}],
         },
         "spec": spec

@@ -8,25 +8,27 @@ it even if a TTL deletes the job a moment later. History is pruned only after th
 import math
 from collections.abc import Callable
 
-from uwfq.api.base import conditions, parse_time
+from uwfq.api.base import CHECKED_ANNOTATION, CREATOR_ANNOTATION, conditions, parse_time
 from uwfq.api.cron import Cron
+from uwfq.api.env import secrets_in
 from uwfq.api.errors import explain
 from uwfq.api.kinds import SCHEDULED_USER_JOB, USER_JOB
 from uwfq.api.schedule import ScheduledUserJobSpec, ScheduledUserJobStatus
 from uwfq.api.userjob import Phase
 from uwfq.kube.client import Kube, KubeError, Object
+from uwfq.kube.policies import REFRESH_SECONDS, Policies
 from uwfq.kube.schedules import plan as rules
 from uwfq.kube.schedules.orphans import is_orphan_of
 from uwfq.kube.schedules.plan import Child, Plan
 
-INVALID, FAILED_CREATE = "InvalidSpec", "FailedCreate"
+INVALID, FAILED_CREATE, SECRET_UNAVAILABLE = "InvalidSpec", "FailedCreate", "SecretUnavailable"
 
 
 class Schedule:
     """`body` is None while only the schedule's jobs are known, and once it is deleted."""
 
-    def __init__(self, kube: Kube, clock: Callable[[], float]) -> None:
-        self._kube, self._clock = kube, clock
+    def __init__(self, kube: Kube, clock: Callable[[], float], policies: Policies) -> None:
+        self._kube, self._clock, self._policies = kube, clock, policies
         self.body: Object | None = None
         self.children: dict[str, Child] = {}
         self._last_tick: float | None = None
@@ -63,6 +65,17 @@ class Schedule:
             await self._report(body, Plan(reason=INVALID, message=explain(error)))
             return math.inf
 
+        meta = body["metadata"]
+        created, notes = parse_time(meta["creationTimestamp"]), meta.get("annotations") or {}
+        # The admission policy passes the operator's jobs, so it must have checked their schedule.
+        what = f"-n {meta['namespace']} scheduleduserjob/{meta['name']}"
+        refusal = self._policies.secrets_refusal(what, created, notes.get(CHECKED_ANNOTATION))
+        if refusal and (names := secrets_in(spec.job_template.spec.env)) and not spec.suspend:
+            message = f"its jobs cannot use Secret {', '.join(names)}: {refusal}"
+            await self._report(body, Plan(reason=SECRET_UNAVAILABLE, message=message))
+            return self._clock() + REFRESH_SECONDS
+        creator = self._policies.creators.of(notes.get(CREATOR_ANNOTATION), created) or ""
+
         def decide() -> Plan:
             return rules.plan(spec, cron, self._since(body), self.children.values(), self._clock())
 
@@ -75,7 +88,7 @@ class Schedule:
             if await self._refresh(body):
                 return 0
             try:
-                await self._fire(body, rules.job_for(body, cron, step.fire), step)
+                await self._fire(body, rules.job_for(body, cron, step.fire, creator), step)
             except KubeError as error:
                 if error.status:
                     step.reason, step.message = FAILED_CREATE, str(error)
@@ -144,7 +157,7 @@ class Schedule:
         """Writes the status if it changed. False if `body` was out of date."""
         old = ScheduledUserJobStatus.model_validate(body.get("status") or {})
         generation = body["metadata"]["generation"]
-        stalled = step.reason in (INVALID, FAILED_CREATE)
+        stalled = step.reason in (INVALID, FAILED_CREATE, SECRET_UNAVAILABLE)
         last_tick = None if self._last_tick is None else rules.stamp(self._last_tick)
         new = ScheduledUserJobStatus(
             observed_generation=generation,

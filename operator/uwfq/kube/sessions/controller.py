@@ -10,6 +10,7 @@ import contextlib
 import logging
 import time
 
+from uwfq.api.governance import DefaultUser
 from uwfq.api.kinds import USER_SESSION
 from uwfq.api.protocol import Grant
 from uwfq.api.usersession import UserSessionStatus
@@ -85,7 +86,11 @@ class Sessions:
             if lost.isdisjoint((session.namespace, "")):
                 by_spark.setdefault(session.spark, []).append(session)
         for name, sessions in by_spark.items():
-            if (host := self._hosts.all.get(name)) is None:
+            host = self._hosts.all.get(name)
+            default = host.spark.spec.scheduling.default_user if host else DefaultUser.NAMESPACE
+            for session in sessions:
+                session.settle_user(self._context.controller.creators, default)
+            if host is None:
                 for session in sessions:
                     self._note(session, verdicts.without_spark(name, self._sight), {}, now)
                 continue

@@ -4,8 +4,9 @@ import hashlib
 
 from pydantic import ValidationError
 
-from uwfq.api.base import conditions, format_time
+from uwfq.api.base import CREATOR_ANNOTATION, conditions, format_time, parse_time
 from uwfq.api.errors import explain
+from uwfq.api.governance import DefaultUser
 from uwfq.api.protocol import Grant
 from uwfq.api.userjob import default_user
 from uwfq.api.usersession import (
@@ -16,6 +17,7 @@ from uwfq.api.usersession import (
     UserSessionStatus,
     session_conditions,
 )
+from uwfq.dispatch.creators import Creators
 from uwfq.dispatch.queries import Query, Use
 from uwfq.kube.client import Object
 
@@ -34,6 +36,10 @@ class Session:
         meta = body["metadata"]
         self.uid, self.namespace, self.name = meta["uid"], meta["namespace"], meta["name"]
         self.age_rank = meta["creationTimestamp"], int(meta["resourceVersion"])
+        self._created = parse_time(meta["creationTimestamp"])
+        self.creator: str | None = None
+        self.without_user: str | None = None
+        """Why it is unknown whose share pays, if so."""
         self.held_token: tuple[str, str] | None = None
         """The SharedSpark and the token's hash of the grant that it has."""
         self.written = 0.0
@@ -52,7 +58,9 @@ class Session:
         fields = body.get("spec", {})
         self.generation: int = body["metadata"]["generation"]
         self.status = UserSessionStatus.model_validate(body.get("status", {}))
-        self.user: str = fields.get("user") or default_user(self.namespace)
+        self._named: str | None = fields.get("user")
+        self._stamp = (body["metadata"].get("annotations") or {}).get(CREATOR_ANNOTATION)
+        self.user = self._named or default_user(self.namespace)
         self.spark = self._default_spark
         if (ref := fields.get("sharedSpark")) is not None:
             self.spark = f"{ref.get('namespace') or self.namespace}/{ref.get('name', 'default')}"
@@ -64,17 +72,30 @@ class Session:
         except ValidationError as error:
             self.invalid = f"spec: {explain(error)}"
             return
-        # Another token or user makes another grant, so the Spark sessions of the old one end.
-        holder = hashlib.sha256(f"{spec.token_hash} {self.user}".encode()).hexdigest()[:8]
         self.to_stop = spec.stop_queries
         self.grant = Grant(
-            id=f"{self.uid}-{holder}",
+            id=self._grant_id(spec.token_hash),
             name=f"{self.namespace}/{self.name}",
             user=self.user,
             token_hash=spec.token_hash,
             spark_conf=spec.spark_conf,
             idle_seconds=spec.idle_seconds,
         )
+
+    def settle_user(self, creators: Creators, default: DefaultUser) -> None:
+        """Decides whose share pays, given the `defaultUser` of its SharedSpark."""
+        made = self._stamp, self._created
+        self.creator = creators.of(*made)
+        self.without_user = None if self._named else creators.refusal(default, *made)
+        self.user = self._named or creators.payer(default, self.namespace, *made)
+        if self.grant and self.grant.user != self.user:
+            changes = {"id": self._grant_id(self.grant.token_hash), "user": self.user}
+            self.grant = self.grant.model_copy(update=changes)
+
+    def _grant_id(self, token_hash: str) -> str:
+        """Another token or user makes another grant, so the Spark sessions of the old one end."""
+        holder = hashlib.sha256(f"{token_hash} {self.user}".encode()).hexdigest()[:8]
+        return f"{self.uid}-{holder}"
 
     @property
     def holds_token(self) -> bool:
@@ -93,9 +114,9 @@ class Session:
         shown, before_now = {q.id for q in old.running or ()}, now - LONG_QUERY_SECONDS
         long = [q for q in use.running.values() if q.entered <= before_now or q.uid in shown]
         listed = long[:LISTED_QUERIES]
-        before = old.reason, old.message, old.observed_generation
+        before = old.reason, old.message, old.observed_generation, old.user
         place = old.model_dump(include={"endpoint", "pod", "tls"}, exclude_none=True)
-        if (reason, message, self.generation) == before and place == where:
+        if (reason, message, self.generation, self.user) == before and place == where:
             same = [q.uid for q in listed] == [q.id for q in old.running or ()]
             if now - self.written < (USE_SECONDS if same else LONG_QUERY_SECONDS):
                 return None
@@ -113,6 +134,7 @@ class Session:
                 now=now,
             ),
             user=self.user,
+            creator=self.creator,
             shared_spark=self.spark,
             queries=max(old.queries or 0, self._queries + use.queries),
             slot_seconds=max(old.slot_seconds or 0, round(self._seconds + use.slot_seconds, 3)),

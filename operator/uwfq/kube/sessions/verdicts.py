@@ -30,6 +30,8 @@ def refusals(host: Host, sessions: list[Session], sight: Sight) -> dict[Session,
         elif host.spark.spec.connect is None:
             message = f"SharedSpark {host.name} does not serve Spark Connect: set spec.connect"
             verdict = SessionReason.CONNECT_UNAVAILABLE, message
+        elif session.without_user:
+            verdict = SessionReason.CREATOR_UNKNOWN, session.without_user
         elif session.grant.token_hash in tokens:
             verdict = SessionReason.TOKEN_IN_USE, "another UserSession has this tokenHash"
         elif counts[session.user] >= SESSIONS_PER_USER:

@@ -35,6 +35,7 @@ from uwfq.driver.python.messages import (
     Warned,
 )
 from uwfq.driver.seats import Seats, describe
+from uwfq.driver.secrets.in_use import IN_USE, hiding_secrets
 from uwfq.driver.threads import JobThreads
 
 SPARES = 2
@@ -99,6 +100,7 @@ class PythonJob:
         self.close()
         self._seats.give_back(self.seat, clean=True)
 
+    @hiding_secrets
     def run(self, attempt: Attempt, log: LogSink) -> None:
         output, folder = LogTail(log), None
         try:
@@ -119,7 +121,8 @@ class PythonJob:
         # They would go on submitting work, and start a cancelled receiver again.
         self._server.application().stopDStreams()
         last_words = list(self._process.last_words())
-        output.say(word.line for word in last_words if isinstance(word, Warned))
+        mask = IN_USE.of(attempt.id)
+        output.say(mask.text(word.line) for word in last_words if isinstance(word, Warned))
         failure = self._failure(report, [word for word in last_words if isinstance(word, Raised)])
         if folder:
             lost = hand_back(folder, output, Reason.PYTHON_ERROR)
@@ -163,12 +166,13 @@ class PythonJob:
             spark_conf=attempt.spark_conf,
             folder=str(folder.path) if folder else None,
             py_files=attempt.py_files,
+            env=attempt.env,
         )
         try:
             if not self._process.connection.poll(_ATTACH_SECONDS):
                 raise JobFailed(Reason.DRIVER_ERROR, "The job's process did not attach to Spark.")
             self._process.connection.recv()
-            self._process.begin(script, attempt.keep)
+            self._process.begin(script, attempt)
         except (EOFError, OSError):
             self._process.follow(output := LogTail(lambda *_: None))
             last_words = output.tail.strip().rpartition("\n")[2]

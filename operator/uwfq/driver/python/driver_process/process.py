@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from contextlib import suppress
 from multiprocessing.connection import Connection
 
-from uwfq.api.protocol import Keeping
+from uwfq.api.protocol import Attempt
 from uwfq.api.reasons import Reason
 from uwfq.driver.job import JobFailed
 from uwfq.driver.python.driver_process.log_tail import LogTail
 from uwfq.driver.python.driver_process.memory_admission import STEP, Reservation
 from uwfq.driver.python.driver_process.spawner import Spawner
 from uwfq.driver.python.messages import Allow, Report, Watch
+from uwfq.driver.secrets.in_use import values_of
 
 _ASK_SECONDS = 0.05
 _UNSAID_SECONDS = 2
@@ -56,12 +57,13 @@ class JobProcess:
         if self._stopped.is_set():
             raise JobFailed(Reason.CANCELLED, "The job was stopped.")
 
-    def begin(self, work: object, keep: Keeping | None) -> None:
+    def begin(self, work: object, attempt: Attempt) -> None:
         # A stop may have come before there was a supervisor to tell.
         self.check_not_stopped()
         self._admission.begin(self._reservation)
         self._tell_supervisor(Allow(STEP))
-        self._tell_supervisor(Watch(keep.log_bytes if keep else 0))
+        log_bytes = attempt.keep.log_bytes if attempt.keep else 0
+        self._tell_supervisor(Watch(log_bytes, values_of(attempt)))
         self.connection.send(work)
 
     def follow(self, output: LogTail) -> Report:

@@ -22,6 +22,7 @@ from uwfq.driver.python.script_process.application import ScriptApplication, ign
 from uwfq.driver.python.script_process.conf import ScriptConf
 from uwfq.driver.python.script_process.conf_calls import take_over_conf_calls
 from uwfq.driver.python.script_process.dstreams import take_over_dstreams
+from uwfq.driver.python.script_process.env import apply_env
 from uwfq.driver.python.script_process.files import JobFiles
 from uwfq.driver.python.script_process.folder_names import rename_in_paths
 from uwfq.driver.python.script_process.hints import prepare_for_hints
@@ -74,6 +75,9 @@ class Attachment:
 
     def begin(self, script: Script) -> None:
         self._control.begin(script.group, script.description)
+        if script.env:
+            apply_env(script.env)
+            self._files.workers.job_env = script.env
         for name, text in script.files.items():
             self._files.add(name, text.encode())
         if script.folder:

@@ -21,6 +21,8 @@ class Workers:
 
     def __init__(self, app: ScriptApplication) -> None:
         self.job = uuid.uuid4().hex
+        self.job_env: dict[str, str] = {}
+        """The job's `env`. It beats the application's variables, but not the script's own."""
         self._jvm = app.jvm
         self._inherited = dict(app.context.environment)
         self._apart = False
@@ -30,7 +32,8 @@ class Workers:
 
     def environment(self, variables: Mapping[str, object]) -> Java:
         """For a new function. Its tasks read this map when they start."""
-        own = self._inherited | {name: str(value) for name, value in variables.items()}
+        given = {name: str(value) for name, value in variables.items()}
+        own = self._inherited | self.job_env | dict(given.items() - self._inherited.items())
         if own != self._inherited:
             self.set_apart()
         with self._lock:

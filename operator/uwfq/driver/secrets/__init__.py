@@ -1,0 +1,1 @@
+"""Keeps values from Secrets out of all that the driver reports and logs."""
