@@ -71,6 +71,7 @@ class Team(Platform):
     def tick(self, name):
         """Makes a leap day due, and returns the name of its job."""
         path = SCHEDULED_USER_JOB.path(self.namespace, name)
+        self.until(lambda: self.api.request("GET", path)["status"].get("conditions"), "its status")
         long_ago = {"status": {"lastScheduleTime": "2016-02-29T00:00:00Z"}}
         self.api.request("PATCH", f"{path}/status", long_ago)
         return self.until(lambda: [n for n in self.statuses() if n.startswith(name)], name)[0]

@@ -64,8 +64,8 @@ def test_run_takes_secrets_from_its_manifests_and_keeps_them_out_of_the_event_lo
     ],
 )
 def test_validate_judges_the_secrets_that_jobs_name(tmp_path, manifests, status, words):
-    done = uwfq("validate", "-o", "json", save(tmp_path, stream(*manifests)))
-    assert (done.exit_code, bool(done.stderr)) == (status, bool(words))
+    done = uwfq("validate", "-o", "json", save(tmp_path, stream(*manifests)), status=status)
+    assert bool(done.stderr) == bool(words)
     assert words in done.stderr and "hunter2" not in done.output
 
 
@@ -73,4 +73,4 @@ def test_submit_sets_variables(tmp_path):
     submit = ("submit", "--dry-run", save(tmp_path, "SELECT 1", "job.sql"), "-o", "json")
     done = uwfq(*submit, "--env", "REGION=a=b", "--secret-env", "KEY=db:password")
     assert json.loads(done.stdout)["spec"]["env"] == [{"name": "REGION", "value": "a=b"}, *KEY]
-    assert "KEY=SECRET:KEY" in uwfq(*submit, "--secret-env", "KEY=hunter2").stderr
+    assert "KEY=SECRET:KEY" in uwfq(*submit, "--secret-env", "KEY=hunter2", status=2).stderr

@@ -91,6 +91,7 @@ def test_a_driver_that_would_ignore_env_gets_no_such_job():
     world = WithSecrets()
     world.fill_cores()
     world.apply("job", env=ENV[:1])
+    world.advance(1)
     assert world.state("job") == ("Queued", "Queued")
     world.features = []
     world.restart_driver()
