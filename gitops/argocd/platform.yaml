@@ -18,7 +18,7 @@ kind: AppProject
 metadata: {name: uwfq-platform, namespace: argocd}
 spec:
   sourceRepos: [https://git.example.com/platform/uwfq.git]
-  # Add each namespace of the chart's watchNamespaces and sparkNamespaces.
+  # Add each namespace of the chart's watchNamespaces, sparkNamespaces and secrets.namespaces.
   destinations:
     - {server: https://kubernetes.default.svc, namespace: uwfq-system}
     - {server: https://kubernetes.default.svc, namespace: uwfq-spark}
@@ -29,6 +29,8 @@ spec:
     - {group: rbac.authorization.k8s.io, kind: ClusterRoleBinding}
     - {group: admissionregistration.k8s.io, kind: ValidatingAdmissionPolicy}
     - {group: admissionregistration.k8s.io, kind: ValidatingAdmissionPolicyBinding}
+    - {group: admissionregistration.k8s.io, kind: MutatingAdmissionPolicy}
+    - {group: admissionregistration.k8s.io, kind: MutatingAdmissionPolicyBinding}
   destinationServiceAccounts:
     - server: https://kubernetes.default.svc
       namespace: uwfq-system
