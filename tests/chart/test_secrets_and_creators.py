@@ -167,6 +167,15 @@ def test_a_secret_takes_get_or_use(team):
     assert f"at most {SECRETS} Secrets" in refusal(BOB, *many, "given")
 
 
+def test_a_name_that_would_subvert_the_job_is_refused(team):
+    assert "is reserved" in team.create(ANN, user_job("bad", env=[{"name": "LD_PRELOAD"}]))
+
+
+def test_a_cluster_without_mutating_policies_gets_no_creator_policy():
+    rendered = json.dumps(render({"secrets": {"enabled": False}}))
+    assert "-policy=uwfq" not in rendered and "MutatingAdmissionPolicy" not in rendered
+
+
 def test_others_may_stop_a_job_with_a_secret_but_not_redirect_it(team):
     assert not team.create(ANN, user_job("held", env=env("given"), suspend=True))
     for change in ({"sql": "SELECT 2"}, {"sharedSpark": {"name": "cys"}}, {"rerun": 1}):
