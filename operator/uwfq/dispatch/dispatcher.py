@@ -202,8 +202,10 @@ class Dispatcher:
         now = self._owner.clock()
         self.spark_version, self.answering = changes.spark_version, True
         self.connect_port, self.connect_problem = changes.connect_port, changes.connect_problem
-        self.features = changes.features
         self.queue.governance.count(changes.boot_id, changes.budget_use)
+        if changes.features != self.features:
+            self.features = changes.features
+            self._owner.review_all()
         self.queue.set_cores(changes.cores, now)
         if changes.boot_id != self.outbox.boot_id:
             logger.info("%s: connected to driver %s", self.name, changes.boot_id)

@@ -5,9 +5,11 @@ from uwfq.api.manifests.files import read_manifests
 from uwfq.api.manifests.resources import Manifest
 from uwfq.api.manifests.scheduling import check_scheduling
 from uwfq.api.manifests.scripts import read_script, script_job
+from uwfq.api.manifests.secrets import SecretManifests
 
 __all__ = [
     "Manifest",
+    "SecretManifests",
     "check_dependencies",
     "check_scheduling",
     "read_manifests",
