@@ -1,4 +1,4 @@
-"""What sets a job with `restartPolicy: Always` apart. The times follow the kubelet's."""
+"""What sets a job with `restartPolicy: Always` apart."""
 
 from uwfq.api.base import parse_time
 from uwfq.api.reasons import Reason
@@ -8,7 +8,7 @@ from uwfq.dispatch.job import Job
 STEADY_SECONDS = 15
 """A stream is ready after running this long, and twice as long for each failure in a row."""
 FORGIVEN_SECONDS = 600
-"""After an attempt this long, its failures are forgotten."""
+"""After an attempt this long, its failures are forgotten, as the kubelet forgets a container's."""
 CRASH_LOOP_FAILURES = 3
 
 
@@ -38,8 +38,10 @@ def steady_time(job: Job) -> float | None:
 
 def resumes(job: Job) -> bool:
     """Whether a waiting job was let in before, and is owed a place however full the queue."""
-    sent_back = job.status.reason in (Reason.DRAINED, Reason.QUEUED)
-    return job.status.start_time is not None and (sent_back or is_stream(job))
+    started = job.status.start_time
+    if started is None or parse_time(started) < job.submitted:  # as after a suspension
+        return False
+    return is_stream(job) or job.status.reason in (Reason.DRAINED, Reason.QUEUED)
 
 
 def doubled(first: float, times: int, most: float) -> float:
