@@ -43,6 +43,13 @@ def test_jobs_that_wait_for_their_users_limit_do_not_count():
     assert backlog(world) == 3 + 5
 
 
+def test_jobs_that_wait_for_max_cores_do_not_count():
+    world = busy(groups=[{"name": "team", "users": ["ann", "bo"], "limits": {"maxCores": 3}}])
+    for user in ("ann", "bo", "cy"):
+        queue(world, 5, user=user)
+    assert backlog(world) == 3 + 5
+
+
 def test_jobs_without_tasks_ask_for_nothing():
     world = World(cores=0)
     queue(world, 50)

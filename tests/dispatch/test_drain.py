@@ -3,7 +3,7 @@
 import pytest
 
 from tests.dispatch.world import World
-from uwfq.api.protocol import Changes, DrainState, Feature
+from uwfq.api.protocol import DrainState, Feature
 from uwfq.dispatch.repeatable import only_reads
 
 WRITE = "INSERT INTO t VALUES (1)"
@@ -11,21 +11,7 @@ WAITING = ("Pending", "SharedSparkNotReady")
 
 
 class Draining(World):
-    drain, features = None, (Feature.DRAIN,)
-
-    def report(self, *states, complete=False):
-        changes = Changes(
-            boot_id=self.boot,
-            version=1,
-            cores=self.cores,
-            spark_version="4",
-            stopping=self.stopping,
-            drain=self.drain,
-            features=self.features,
-            attempts=[state.model_copy() for state in states],
-        )
-        self.dispatcher.on_changes(changes, complete=complete)
-        self.settle()
+    features = (Feature.DRAIN,)
 
     def drains(self, longest=60, left=600, evicted=True):
         self.stopping = evicted

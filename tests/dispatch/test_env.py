@@ -5,7 +5,7 @@ import base64
 import pytest
 
 from tests.dispatch.world import World
-from uwfq.api.protocol import Changes, Feature
+from uwfq.api.protocol import Feature
 from uwfq.api.userjob import UserJobSpec
 from uwfq.dispatch.secrets import Secrets
 
@@ -27,14 +27,6 @@ class WithSecrets(World):
 
     def store(self, value):
         self.secrets.given["default", "db"] = {"password": base64.b64encode(value).decode()}
-
-    def report(self, *states, complete=False):
-        self.controller.secrets.read = lambda job: self.secrets.read(job) if self.readable else None
-        states = [state.model_copy() for state in states]
-        about = {"version": 1, "cores": 4, "spark_version": "4", "features": self.features}
-        changes = Changes(boot_id=self.boot, attempts=states, **about)
-        self.dispatcher.on_changes(changes, complete=complete)
-        self.settle()
 
     def look_again(self):
         self.controller.review_all()

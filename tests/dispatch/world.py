@@ -14,6 +14,8 @@ SPARK = "spark/default"
 
 
 class World:
+    drain, features = None, ()
+
     def __init__(self, cores=4, sight=None, **scheduling):
         self.now, self.cores, self.boot = 1_800_000_000.0, cores, "boot-1"
         self.scheduling = Scheduling.model_validate(scheduling)
@@ -108,6 +110,8 @@ class World:
             cores=self.cores,
             spark_version="4",
             stopping=self.stopping,
+            drain=self.drain,
+            features=self.features,
             attempts=states,
             budget_use=self.budget_use,
         )

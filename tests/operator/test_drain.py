@@ -103,8 +103,6 @@ def test_short_work_is_served_through_a_drain_of_90_seconds(apiserver, tmp_path,
     )
     assert ended - evicted >= 90 and gone - ended < 15
     assert all(len(waits) >= 20 and max(waits) < 15 for waits in during)
-    assert job_wait < back - gone + 15
-    # Spark's client tries again after about 1, 4, 17 and 68 s.
-    assert query_wait < (17 if back - ended < 16 else 68) + 15
+    assert max(job_wait, query_wait) < back - gone + 15
     assert all(job["attempts"] == 1 for job in jobs if "result" not in job)
     assert len(appended.read_text()) == sum("result" not in job for job in jobs)

@@ -8,7 +8,7 @@ from uwfq.api.base import format_duration, format_time, parse_time
 from uwfq.api.env import plain_values
 from uwfq.api.protocol import Attempt, Outcome, WriteWait
 from uwfq.api.reasons import Reason
-from uwfq.api.userjob import Progress, RestartPolicy, WaitingToWrite
+from uwfq.api.userjob import Progress, WaitingToWrite
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event, Step, after_failure, interruption
@@ -93,7 +93,7 @@ class JobSponsor:
             spark_conf=spec.spark_conf,
             env=plain_values(spec.env),
             secret_names=[each.name for each in spec.env if each.value_from],
-            stream=spec.restart_policy is RestartPolicy.ALWAYS,
+            stream=is_stream(job),
             result_rows=spec.result_rows,
             keep=self._dispatcher.outputs.keeping(status.output, result=spec.keep_result),
             preemptible=spec.preemptible,

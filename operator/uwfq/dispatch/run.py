@@ -39,9 +39,13 @@ class Run:
 
     @property
     def due(self) -> bool:
-        """Whether it is to be sent. One that an earlier operator admitted waits for its Secrets."""
-        supplied = all(name in self.attempt.env for name in self.attempt.secret_names)
-        return supplied and self.recorded and not self.sent and not self.stop
+        """Whether it is to be sent."""
+        return self.recorded and not self.sent and not self.stop and self.has_secrets
+
+    @property
+    def has_secrets(self) -> bool:
+        """One that an earlier operator admitted lacks their values until they are read again."""
+        return all(name in self.attempt.env for name in self.attempt.secret_names)
 
     @property
     def is_stream(self) -> bool:

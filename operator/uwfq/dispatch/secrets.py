@@ -43,15 +43,11 @@ def supply(attempt: Attempt, values: dict[str, str]) -> None:
     attempt.env, attempt.secret_names = attempt.env | values, list(values)
 
 
-def _has_values(attempt: Attempt) -> bool:
-    return all(name in attempt.env for name in attempt.secret_names)
-
-
 def supply_adopted(job: Job, secrets: Secrets) -> None:
     """For a running job. An attempt that an earlier operator admitted may have to be sent again."""
     dispatcher = job.dispatcher
     run = dispatcher.runs.get(job.uid) if dispatcher else None
-    if dispatcher is None or run is None or run.sent or run.stop or _has_values(run.attempt):
+    if dispatcher is None or run is None or run.sent or run.stop or run.has_secrets:
         secrets.forget(job)
     elif isinstance(values := secrets.read(job), dict):
         supply(run.attempt, values)

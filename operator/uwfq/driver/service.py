@@ -146,6 +146,7 @@ class Service:
         else:
             warm_up(runner, self._settings.warm_up_rounds)
         _release_java_objects()
+        runner.gateway.note_start(time.monotonic() - began)
         log.info(
             "ready after %.1f s: Spark %s, %d cores, UI at %s",
             *(time.monotonic() - began, spark.version, ledger.cores, spark.ui_url),

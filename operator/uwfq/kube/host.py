@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import dataclasses
 import logging
 import time
 
@@ -10,7 +9,6 @@ from pydantic import ValidationError
 
 from uwfq.api.base import Metadata
 from uwfq.api.errors import explain
-from uwfq.api.governance import DefaultUser
 from uwfq.api.kinds import SHARED_SPARK
 from uwfq.api.outputs import Output
 from uwfq.api.sharedspark import SharedSpark, SharedSparkSpec, SharedSparkStatus
@@ -221,8 +219,10 @@ class Host:
                 continue
             await self._context.lease.until_held()
             old, written = self._status, time.monotonic()
-            driver = self._warned(self._driver)
-            new = spark_status(self.dispatcher, driver, self._judged_generation, old)
+            creators = self._context.controller.creators
+            new = spark_status(
+                self.dispatcher, self._driver, self._judged_generation, old, creators
+            )
             try:
                 names = meta.namespace, meta.name, meta.uid or ""
                 if new == old or await self._context.inventory.write_status(
@@ -233,13 +233,6 @@ class Host:
             except KubeError as error:
                 logger.warning("%s: cannot write status: %s", self.name, error)
                 await asyncio.sleep(CHECK_SECONDS)
-
-    def _warned(self, driver: DriverState) -> DriverState:
-        problem = self._context.controller.creators.problem
-        if not problem or self.spark.spec.scheduling.default_user is not DefaultUser.CREATOR:
-            return driver
-        warning = f"defaultUser is Creator, but {problem}, so work that names no user waits"
-        return dataclasses.replace(driver, message=f"{driver.message}; {warning}")
 
     def _announce(self, old: SharedSparkStatus, new: SharedSparkStatus) -> None:
         about = self.spark.metadata.model_dump(include={"namespace", "name", "uid"})

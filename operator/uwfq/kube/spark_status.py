@@ -4,9 +4,11 @@ import time
 from enum import StrEnum
 
 from uwfq.api.base import conditions
+from uwfq.api.governance import DefaultUser
 from uwfq.api.protocol import Feature
 from uwfq.api.sharedspark import SharedSparkStatus
 from uwfq.api.terms import warnings
+from uwfq.dispatch.creators import Creators
 from uwfq.dispatch.dispatcher import Dispatcher
 from uwfq.kube.workload import DriverReason, DriverState
 
@@ -41,13 +43,19 @@ def spark_conditions(reason: str) -> dict[str, bool]:
 
 
 def spark_status(
-    dispatcher: Dispatcher, driver: DriverState, generation: int, old: SharedSparkStatus
+    dispatcher: Dispatcher,
+    driver: DriverState,
+    generation: int,
+    old: SharedSparkStatus,
+    creators: Creators,
 ) -> SharedSparkStatus:
     """It is equal to the last one for as long as the SharedSpark is idle."""
     now, queue = time.time(), dispatcher.queue
     reason, message = driver.reason, driver.message
     if driver.accepting and dispatcher.unreachable:
         reason, message = HostReason.DRIVER_UNREACHABLE.value, dispatcher.unreachable
+    found = _warnings(dispatcher, creators)
+    message = "; ".join([message, *found])
     # The conditions tell GitOps whether the spec is in force. The phase tells whether jobs start.
     wanted = spark_conditions(reason)
     return SharedSparkStatus(
@@ -70,12 +78,16 @@ def spark_status(
         users=queue.accounts.shares(now) or None,
         groups=queue.accounts.group_shares(now) or None,
         budgets=queue.governance.budgets.fullest(queue.governance.rulebook, now, 50) or None,
-        warnings=_warnings(dispatcher) or None,
+        warnings=found or None,
     )
 
 
-def _warnings(dispatcher: Dispatcher) -> list[str]:
+def _warnings(dispatcher: Dispatcher, creators: Creators) -> list[str]:
     found = warnings(dispatcher.queue.scheduling)
+    if creators.problem and dispatcher.queue.scheduling.default_user is DefaultUser.CREATOR:
+        found.append(
+            f"defaultUser is Creator, but {creators.problem}, so work that names no user waits"
+        )
     too_old = dispatcher.answering and Feature.LIMITS not in dispatcher.features
     if too_old and dispatcher.queue.governance.rulebook.has_limits:
         found.append("the driver's image is too old to keep to limits and budgets; upgrade it")

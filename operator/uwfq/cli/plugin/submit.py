@@ -73,6 +73,7 @@ class _Submit(click.Command):
     shell_complete=candidates.job_names,
     help="A job that must succeed first. May be repeated.",
 )
+@click.option("--priority", type=int, help="Higher goes first among your own jobs.  [default: 0]")
 @click.option(
     "--estimate",
     "estimated_slot_seconds",

@@ -26,6 +26,8 @@ from uwfq.driver.settings import LOOPBACK, Settings
 from uwfq.driver.sql.job import SqlEngine
 from uwfq.driver.threads import JobThreads, repeat
 
+_LONGEST_START, _HANDOVER = 120, 5
+"""In seconds. The handover is from the end of a drain to the next driver's process."""
 _RENEWAL_SECONDS = 10
 
 log = logging.getLogger(__name__)
@@ -88,6 +90,11 @@ class Gateway:
             raise InputError(f"cannot serve Spark Connect on port {address[1]}: {cause}") from None
         self._ledger.connect_port = port
         log.info("serving Spark Connect on %s:%d", settings.host, port)
+
+    def note_start(self, seconds: float) -> None:
+        """The next driver is expected to take as long to start as this one did."""
+        if self._manager:
+            self._manager.bridge.expectRestartIn(round(min(seconds, _LONGEST_START) + _HANDOVER))
 
     def allow(self, access: Access) -> None:
         if self._manager and self._ledger.connect_port:

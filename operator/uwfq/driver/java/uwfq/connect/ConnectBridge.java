@@ -41,6 +41,7 @@ public class ConnectBridge {
   private final Channel manager;
   private volatile Map<?, ?> principals = new HashMap<String, String>();
   private volatile boolean complete;
+  private volatile long restartSeconds;
   private final Map<SessionKey, Session> sessions = new ConcurrentHashMap<>();
   private final Map<String, ConnectCall> calls = new ConcurrentHashMap<>();
   private final Map<ExecuteKey, ConnectCall> executions = new ConcurrentHashMap<>();
@@ -63,6 +64,11 @@ public class ConnectBridge {
     SQLConf$.MODULE$.registerStaticConfigKey(ClientSession.ISOLATION);
   }
 
+  /** A client that a stopping driver turns away is told to come back after this long. */
+  public void expectRestartIn(long seconds) {
+    restartSeconds = seconds;
+  }
+
   /** Principals by the hashes of their tokens. Until they are `complete`, clients are to retry. */
   public void admit(String principals, boolean complete) throws Exception {
     this.principals = (Map<?, ?>) Channel.JSON.readValue(principals, Map.class);
@@ -78,8 +84,7 @@ public class ConnectBridge {
   }
 
   public void refuseSession(String principal, String id, String code, String why) {
-    ((Session) sessions.remove(new SessionKey(principal, id)))
-        .complete(ConnectErrors.refusal(code, why));
+    ((Session) sessions.remove(new SessionKey(principal, id))).complete(refusal(code, why));
   }
 
   /** Whether it was open. Its executions are interrupted, and its artifacts removed. */
@@ -116,7 +121,7 @@ public class ConnectBridge {
     }
     call.batches.close();
     if (!call.seat.isDone()) {
-      call.seat.complete(ConnectErrors.refusal(code, why));
+      call.seat.complete(refusal(code, why));
     }
     if (call.key != null) {
       executions.remove(call.key, call);
@@ -246,6 +251,12 @@ public class ConnectBridge {
       throw (Exception) answer;
     }
     return answer;
+  }
+
+  private Exception refusal(String code, String why) {
+    return code.equals("UNAVAILABLE")
+        ? ConnectErrors.unavailable(why, restartSeconds)
+        : ConnectErrors.refusal(code, why);
   }
 
   private ConnectCall call(String id) {

@@ -1,6 +1,7 @@
 package uwfq.connect;
 
 import org.sparkproject.connect.google_protos.rpc.ErrorInfo;
+import org.sparkproject.connect.google_protos.rpc.RetryInfo;
 import org.sparkproject.connect.grpc.Status;
 import org.sparkproject.connect.grpc.StatusRuntimeException;
 import org.sparkproject.connect.grpc.protobuf.StatusProto;
@@ -13,6 +14,18 @@ class ConnectErrors {
 
   static StatusRuntimeException refusal(String code, String why) {
     return Status.Code.valueOf(code).toStatus().withDescription(why).asRuntimeException();
+  }
+
+  /** Left to itself a client tries again after 1, 4, 17 and 68 s, which may be far too late. */
+  static StatusRuntimeException unavailable(String why, long retrySeconds) {
+    RetryInfo.Builder retry = RetryInfo.newBuilder();
+    retry.getRetryDelayBuilder().setSeconds(retrySeconds);
+    org.sparkproject.connect.google_protos.rpc.Status.Builder status =
+        org.sparkproject.connect.google_protos.rpc.Status.newBuilder();
+    status.setCode(Status.Code.UNAVAILABLE.value()).setMessage(why);
+    status.addDetails(Any.pack((Message) retry.build()));
+    return StatusProto.toStatusRuntimeException(
+        (org.sparkproject.connect.google_protos.rpc.Status) status.build());
   }
 
   /** As Spark's own server words it, so that clients know to make a new session. */
