@@ -28,6 +28,10 @@ class WithSecrets(World):
     def store(self, value):
         self.secrets.given["default", "db"] = {"password": base64.b64encode(value).decode()}
 
+    def report(self, *states, complete=False):
+        self.controller.secrets.read = lambda job: self.secrets.read(job) if self.readable else None
+        super().report(*states, complete=complete)
+
     def look_again(self):
         self.controller.review_all()
         self.settle()
