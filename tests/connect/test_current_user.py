@@ -1,5 +1,7 @@
 """`current_user()` is the user of the session's grant."""
 
+import pytest
+
 from tests.driver.test_current_user import NESTED, ODD
 
 
@@ -9,6 +11,7 @@ def test_it_is_the_grants_user_whatever_the_client_says(gate):
         assert tuple(spark.sql(NESTED).first()) == (user, f"{user}0", user)
 
 
+@pytest.mark.soak
 def test_a_cache_that_anothers_writes_renew_keeps_its_user(gate, tmp_path):
     ann, bo = (gate.connect(gate.grant(user)) for user in ("ann", "bo"))
     ann.range(1).write.parquet(path := str(tmp_path / "rows"))

@@ -10,10 +10,12 @@ from uwfq.driver.embedded import EmbeddedDriver
 ODD = 'Zoë O\'Brien \\ `${env:HOME}` "名"; --'
 FORMS = ["current_user()", "current_user", "user()", "user"]
 FORMS += ["session_user()", "session_user"] if pyspark.__version__ >= "4" else []
-NESTED = """
+# Spark 3.5 has no current_user() in an inline table.
+INLINE = "VALUES (current_user())" if pyspark.__version__ >= "4" else "(SELECT current_user())"
+NESTED = f"""
 SELECT /*+ BROADCAST(b) */ b.name, (SELECT max(concat(current_user(), id)) FROM range(1)), c.name
 FROM range(1) a JOIN (SELECT id, current_user() AS name FROM range(1)) b USING (id),
-VALUES (current_user()) c(name)
+{INLINE} c(name)
 """
 SCRIPT = """
 import sys, threading
@@ -67,7 +69,7 @@ def test_with_hive_a_table_is_its_makers_and_others_can_still_use_it(tmp_path, m
         run(ODD, "CREATE DATABASE shop")
         for table, form in (("shop.a", "USING parquet"), ("shop.b", "STORED AS orc")):
             run(ODD, f"CREATE TABLE {table} {form} AS SELECT current_user() AS name")
-            run("bo", f"INSERT INTO {table} VALUES (current_user())")
+            run("bo", f"INSERT INTO {table} SELECT current_user()")
             assert client.rows(f"SELECT name FROM {table} ORDER BY name") == [[ODD], ["bo"]]
             described = client.rows(f"DESCRIBE EXTENDED {table}", result_rows=100)
             if pyspark.__version__ >= "4":

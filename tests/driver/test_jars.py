@@ -173,6 +173,7 @@ def test_spark_3_says_that_it_has_no_jar_jobs(client, built):
 
 
 @spark_4
+@pytest.mark.soak
 def test_a_stream_runs_as_the_jobs_user_and_ends_with_the_job(client, built):
     state = client.run(shop(built, "stream", "foreach-batch", user="bo"))
     assert said(state) == ["[[bo,bo]]"]

@@ -85,6 +85,7 @@ def _samples(application: Application, cores: int) -> Iterator[Sample]:
     hinted["long_task_seconds"] = 60
     yield "partition hints", hinted, lambda state: state.completed_tasks > tasks
     yield "SET in SQL", {"sql": "SET spark.hadoop.a.b=c; SELECT '${a.b}'"}, rows("c")
+    yield "the job's user", {"sql": "SELECT current_user()", "user": "a user"}, rows("a user")
     kept: Fields = {"sql": "SELECT id FROM range(500)", "keep": _KEEP}
     yield "a kept result", kept, lambda state: state.result and state.result.kept_rows == 500
     script: Fields = {"python": _SCRIPT, "files": {"shipped.py": "def double(n): return 2 * n"}}
