@@ -74,16 +74,16 @@ def test_what_a_script_prints_and_raises_is_masked(client, spark_driver, secret)
         @udf
         def log_in(_):
             print("trying", os.environ["KEY"], file=sys.stderr)
-            raise ValueError(f"wrong password {os.environ['KEY']!r}")
+            raise ValueError(f"no login with {os.environ['KEY']!r}")
 
         spark.range(0, 1, 1, 1).select(log_in("id")).collect()
     """
     state = client.run(attempt := python(script, **fields))
-    assert state.message == "ValueError: wrong password '***' (in a task)"
+    assert state.message == "ValueError: no login with '***' (in a task)"
     assert state.log_tail.startswith("***\n") and " ***...|" in state.log_tail
     ui = shown_by_spark(spark_driver, attempt)
     log = spark_driver.log_path.read_text(errors="replace")
-    assert "wrong password '***'" in ui and "wrong password '***'" in log
+    assert "no login with '***'" in ui and "no login with '***'" in log
     assert value[:10] not in state.model_dump_json() + ui + log
 
 

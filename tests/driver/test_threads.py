@@ -19,11 +19,11 @@ if sys.orig_argv[2:5] == ["-m", "uwfq", "driver"]:
 
     def inject(owner, name):
         real = getattr(owner, name)
-        def faulty(*arguments):
+        def faulty(*arguments, **options):
             if os.path.exists(name):
                 os.remove(name)
                 spark.jvm.static("java.lang.Integer", "parseInt")("injected")
-            return real(*arguments)
+            return real(*arguments, **options)
         setattr(owner, name, faulty)
 
     start = application.Application.__init__
