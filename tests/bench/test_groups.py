@@ -29,10 +29,11 @@ def backlog(jobs, size, rng=None):
 
 
 def small_groups_share(trace, replay):
-    """Of the core time until either group has no job left."""
+    """Of the core time while both groups have a backlog."""
     ends = {job.group: 0 for job in trace.jobs}
     for job, finish in zip(trace.jobs, replay.finishes, strict=True):
-        ends[job.group] = max(ends[job.group], finish)
+        if job.user != "light":
+            ends[job.group] = max(ends[job.group], finish)
     last = min(ends.values()) / replay.timeline.width
     used = {
         user: sum(work for index, work in bins.items() if index < last)
