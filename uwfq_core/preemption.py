@@ -13,9 +13,14 @@ The constants were chosen in the simulator. docs/results.md has what they cost a
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Container, Hashable, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from uwfq_core.loads import Load as Load
+from uwfq_core.loads import Task as Task
+from uwfq_core.loads import fair_shares as fair_shares
+from uwfq_core.loads import whole_cores as whole_cores
 
 MOST_KILLS = 3
 """A task that has been killed this often runs to its end."""
@@ -52,55 +57,6 @@ def long_task_seconds(advisory_task_seconds: float) -> float:
     return _LONG * (advisory_task_seconds or 1)
 
 
-class Task(NamedTuple):
-    id: Hashable
-    age: float
-    kills: int = 0
-    """How often earlier tries at it were killed."""
-
-
-@dataclass(slots=True, eq=False)
-class Load:
-    """A running job's tasks at one moment."""
-
-    job: Hashable
-    user: str
-    weight: float
-    long_seconds: float
-    """Tasks that take longer than this are long."""
-    waiting: int
-    running: list[Task]
-    """Without those that were killed and are about to end."""
-    task_seconds: float = 0
-    """What its latest tasks took, or had taken when they were killed; 0 if none has told."""
-    used: float = 0
-    lost: float = 0
-    """Slot seconds: of its ended and running tasks, and of its killed ones."""
-    killable: bool = True
-    """False once its tasks are known not to be."""
-    group: str | None = None
-    group_weight: float = 1
-    yields: bool = False
-    """Its user is to have only cores that nobody else wants, so none are kept spare for them."""
-
-    @property
-    def party(self) -> tuple[bool, str]:
-        """Whoever shares the cluster with others: its group, or else its user."""
-        return (False, self.user) if self.group is None else (True, self.group)
-
-    @property
-    def tasks(self) -> int:
-        return len(self.running) + self.waiting
-
-    @property
-    def longest(self) -> float:
-        return max([self.task_seconds, *(task.age for task in self.running)])
-
-    @property
-    def is_long(self) -> bool:
-        return self.longest > self.long_seconds
-
-
 class Limit(NamedTuple):
     """A task of `jobs` starts only while they have fewer than `cores` running together."""
 
@@ -129,27 +85,6 @@ class _Short:
             self.used = max(self.used, len(load.running), 1)
             self.busy = now
         self.slot_seconds = load.used
-
-
-def whole_cores(share: float) -> int:
-    """What a user with this share can count on."""
-    return max(1, int(share))
-
-
-def fair_shares(loads: Iterable[Load], cores: int) -> dict[str, float]:
-    """By user. Groups, and users in none, share the cores; a group's users share its part."""
-    users = {load.user: load for load in loads}.values()
-    parties = {
-        load.party: load.weight if load.group is None else load.group_weight for load in users
-    }
-    members: dict[tuple[bool, str], float] = defaultdict(float)
-    for load in users:
-        members[load.party] += load.weight
-    total = sum(parties.values())
-    return {
-        load.user: cores * parties[load.party] / total * (load.weight / members[load.party])
-        for load in users
-    }
 
 
 def _deferred(

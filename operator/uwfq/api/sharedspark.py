@@ -12,13 +12,14 @@ from uwfq.api.base import (
     Name,
     Record,
     SparkConf,
-    Time,
     UserName,
     cel,
 )
 from uwfq.api.governance import DefaultUser, Group, Limits
 from uwfq.api.limits import QUEUED_JOBS_PER_USER
 from uwfq.api.selector import LabelSelector
+from uwfq.api.shares import BudgetUse, GroupShare
+from uwfq.api.shares import UserShare as UserShare
 from uwfq_core import Policy
 
 Memory = Annotated[str, Field(max_length=16, pattern=r"^[1-9][0-9]*(Mi|Gi|Ti)$")]
@@ -173,69 +174,6 @@ class SharedSparkSpec(Model):
         if self.external_driver and self.executors:
             raise ValueError(EXTERNAL)
         return self
-
-
-class UserShare(Record):
-    """What one user with unfinished jobs has, and is due."""
-
-    name: str
-    """The user."""
-    group: str | None = None
-    """The group of the user's latest job, if any."""
-    weight: float = 1
-    """The user's weight."""
-    running_jobs: int = 0
-    """Jobs that the driver has."""
-    queued_jobs: int = 0
-    """Jobs that wait in the queue."""
-    running_tasks: int = 0
-    """Cores held at this moment."""
-    share: float = 0
-    """The user's part of the core time used in about the last minute, from 0 to 1."""
-    fair_share: float = 0
-    """The part that is due to the user, by the weights of all who have unfinished jobs."""
-    lag_slot_seconds: float = 0
-    """Core-seconds behind the fair share since the user was last idle; negative if ahead."""
-
-
-class GroupShare(Record):
-    """What one group with unfinished jobs has, and is due."""
-
-    name: str
-    """The group."""
-    weight: float = 1
-    """Its weight."""
-    active_users: int = 0
-    """Members with unfinished jobs."""
-    running_jobs: int = 0
-    """Jobs that the driver has."""
-    queued_jobs: int = 0
-    """Jobs that wait in the queue."""
-    running_tasks: int = 0
-    """Cores held at this moment."""
-    share: float = 0
-    """Its part of the core time used in about the last minute, from 0 to 1."""
-    fair_share: float = 0
-    """The part that is due to it, by the weights of all who have unfinished jobs."""
-    lag_slot_seconds: float = 0
-    """Core-seconds behind the fair share since it was last idle; negative if ahead."""
-
-
-class BudgetUse(Record):
-    """What has been spent of one budget in its present period."""
-
-    kind: str
-    """user or group."""
-    name: str
-    """Whose it is."""
-    used_slot_seconds: float = 0
-    """Core-seconds spent."""
-    slot_seconds: float = 0
-    """Core-seconds allowed."""
-    action: str = ""
-    """Yield or Refuse."""
-    reset_time: Time | None = None
-    """When the period ends."""
 
 
 class SharedSparkStatus(Record):

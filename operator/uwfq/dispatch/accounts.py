@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from uwfq.api.sharedspark import GroupShare, UserShare
+from uwfq.api.shares import GroupShare, UserShare
 
 RECENT_SECONDS = 60.0
 IDLE_SECONDS = 3600.0

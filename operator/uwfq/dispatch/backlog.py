@@ -11,7 +11,7 @@ from collections.abc import Collection
 
 from uwfq.api.caps import CoreCaps
 from uwfq.api.protocol import BACKLOG_SECONDS
-from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.outbox import Outbox
 from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.run import Run
 

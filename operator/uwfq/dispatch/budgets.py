@@ -10,7 +10,7 @@ from typing import Any
 
 from uwfq.api.base import format_time
 from uwfq.api.limits import BUDGETS
-from uwfq.api.sharedspark import BudgetUse
+from uwfq.api.shares import BudgetUse
 from uwfq.api.terms import Rulebook, read_key
 from uwfq_core.saved import mapping, number
 

@@ -16,11 +16,12 @@ from uwfq.api.protocol import AttemptState, Changes, Outcome
 from uwfq.api.sharedspark import Scheduling
 from uwfq.dispatch.admission import admit, report_demands
 from uwfq.dispatch.backlog import Backlog
+from uwfq.dispatch.booking import book
 from uwfq.dispatch.drain import Drain
-from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.outbox import Outbox
 from uwfq.dispatch.outputs import KeptOutputs
 from uwfq.dispatch.queries import Queries
-from uwfq.dispatch.queue import OBSERVED, Queue, State
+from uwfq.dispatch.queue import Queue, State
 from uwfq.dispatch.run import Run, Sponsor, Submitter
 from uwfq.dispatch.strays import Strays
 from uwfq.dispatch.work import Entry, Remembered, Work
@@ -289,24 +290,8 @@ class Dispatcher:
         return run
 
     def _update(self, run: Run, state: AttemptState, now: float) -> None:
-        entry, account = run.entry, self.queue.accounts[run.entry.user]
-        if state.outcome:
-            state.running_tasks = state.pending_tasks = 0
-        account.running_tasks += state.running_tasks - run.state.running_tasks
-        account.pending_tasks += state.pending_tasks - run.state.pending_tasks
-        account.preempted_tasks += max(0, state.preempted_tasks - run.state.preempted_tasks)
-        account.lost += max(0, state.lost_seconds - run.state.lost_seconds)
-        if state.scans != run.state.scans:
-            self.queue.scanned(entry, state.scans, now)
-        run.update(state, now)
-        if state.input_bytes and not entry.input_bytes:
-            self.queue.planned(entry, state.input_bytes, now)
-        self.queue.observe(entry, state.slot_seconds, state.running_tasks, now, run.left())
-        if state.outcome is None:
-            self.queue.show_live_size(entry)
-        elif entry.source == OBSERVED:
-            self.queue.show_estimate(entry)  # beside the real size, a forecast says more
-        self._sponsor_of(entry).progressed(run, now)
+        book(self.queue, run, state, now)
+        self._sponsor_of(run.entry).progressed(run, now)
         if state.outcome:
             self._end(run, now)
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection
 
 from uwfq.api.protocol import AttemptState, Backfill, Changes, DrainState, Feature, Outcome
 from uwfq.api.reasons import Reason
-from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.outbox import Outbox
 from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.run import Run
 from uwfq.dispatch.work import Entry

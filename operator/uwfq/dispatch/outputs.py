@@ -7,7 +7,7 @@ from uwfq.api.limits import KEPT_OUTPUTS
 from uwfq.api.outputs import Output
 from uwfq.api.protocol import Changes, Keeping, token_hash
 from uwfq.api.sharedspark import Outputs, mebibytes
-from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.outbox import Outbox
 
 SWEEP_SECONDS = 1
 

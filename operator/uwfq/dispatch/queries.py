@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from uwfq.api.limits import PARTITIONS
 from uwfq.api.protocol import Access, Attempt, AttemptState, Grant, namespace_of
-from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.outbox import Outbox
 from uwfq.dispatch.queue import Queue
 from uwfq.dispatch.run import Run
 from uwfq.dispatch.work import Entry

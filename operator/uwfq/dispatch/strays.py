@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from uwfq.api.protocol import AttemptState
-from uwfq.dispatch.link import Outbox
+from uwfq.dispatch.outbox import Outbox
 
 # How long an outcome whose job is out of sight keeps its driver from being restarted.
 OUTCOME_SECONDS = 60

@@ -1,12 +1,10 @@
 """Carries out commands: an attempt's way from its start to its outcome."""
 
-import logging
-import re
 import threading
 import time
 from collections.abc import Callable
 
-from py4j.protocol import Py4JError, Py4JJavaError
+from py4j.protocol import Py4JError
 
 from uwfq.api.protocol import Attempt, AttemptState, Commands, Outcome, QueryOrigin
 from uwfq.api.reasons import Reason
@@ -15,11 +13,12 @@ from uwfq.driver.backlog import Backlog
 from uwfq.driver.connect.call import Call
 from uwfq.driver.connect.gateway import Gateway
 from uwfq.driver.drain import TICK_SECONDS, Drain, runs_again
+from uwfq.driver.endings import CANCELLED, DRAINED, STOPPED, Endings, failure
 from uwfq.driver.governor import LOOK_SECONDS, Governor
 from uwfq.driver.jar.job import JarJob
 from uwfq.driver.job import Job, JobFailed
 from uwfq.driver.job_conf import JobConf
-from uwfq.driver.jvm import CALL_ERRORS, java_message
+from uwfq.driver.jvm import CALL_ERRORS
 from uwfq.driver.ledger import Ledger
 from uwfq.driver.leftovers import Leftovers
 from uwfq.driver.meter import Meter
@@ -39,22 +38,6 @@ from uwfq.driver.threads import JobThreads, repeat
 STOP_SECONDS = 10
 """How long an outcome waits for killed tasks, or for planning that ignores an interrupt."""
 
-_CANCELLED: Fields = {"outcome": Outcome.CANCELLED, "reason": Reason.CANCELLED.value}
-_STOPPED = JobFailed(Reason.DRIVER_LOST, "The driver stopped while the job was running.")
-_DRAINED = JobFailed(Reason.DRAINED, "The driver stopped, and the job can go on with the next.")
-_ADVICE = {
-    r"is bigger than spark\.driver\.maxResultSize": (
-        "Write the rows to storage, bring fewer to the driver, or give the driver more memory."
-    ),
-    # Spark's reason varies for one and the same cause: an exit code, or only a lost connection.
-    r"ExecutorLostFailure \(executor \S+ exited caused by one of the running tasks": (
-        "Most often a task, of this job or of another beside it, has filled the executor's memory. "
-        "Use smaller partitions, or give the executors more memory."
-    ),
-}
-
-log = logging.getLogger(__name__)
-
 
 class Runner:
     """Runs attempts, each on a thread. Call `apply` and `shut_down` from one thread only."""
@@ -69,7 +52,7 @@ class Runner:
         on_lost: Callable[[], None],
     ) -> None:
         self._application = application
-        self.ledger = ledger
+        self.ledger, self._endings = ledger, Endings(application, ledger)
         self._spawner = spawner
         self._store, self._uploads = store, uploads
         self._runs: dict[str, Run] = {}
@@ -107,7 +90,7 @@ class Runner:
         for attempt_id in commands.cancel:
             now = time.time()
             unseen = AttemptState(id=attempt_id, started=now, finished=now)
-            self.ledger.add(unseen.model_copy(update=_CANCELLED))
+            self.ledger.add(unseen.model_copy(update=CANCELLED))
             self.cancel(attempt_id)
         if commands.rules is not None:
             self.governor.obey(commands.rules)
@@ -155,16 +138,16 @@ class Runner:
 
     def cancel(self, attempt_id: str) -> None:
         if run := self._runs.get(attempt_id):
-            self._stop(run, _CANCELLED)
+            self._stop(run, CANCELLED)
 
     def shut_down(self, timeout: float) -> None:
         """Ends every attempt as DriverLost, or as Drained, unless it succeeds first."""
         self.drain.close()
         self.ledger.announce_stop()
         alive = self._application.alive()
-        lost = _failure(_STOPPED) if alive else self._lost()
+        lost = failure(STOPPED) if alive else self._endings.lost()
         for run in self._runs.copy().values():
-            self._stop(run, _failure(_DRAINED) if alive and runs_again(run.attempt) else lost)
+            self._stop(run, failure(DRAINED) if alive and runs_again(run.attempt) else lost)
         deadline = time.monotonic() + timeout
         while self._runs and time.monotonic() < deadline:
             time.sleep(0.02)
@@ -183,7 +166,7 @@ class Runner:
             job = self._job_for(attempt, output)
             self._seats.open(job.seat, attempt, self.governor.claim(attempt))
         except Exception as error:
-            ending = self._explain(attempt, error)
+            ending = self._endings.of(attempt, error)
             self.ledger.update({attempt.id: ending | {"finished": time.time()}})
             return None
         account = self._meter.open(job.seat.tag, attempt.id)
@@ -212,7 +195,7 @@ class Runner:
     def _fail(self, run: Run, error: JobFailed) -> None:
         if isinstance(run.job, Call):
             run.job.explain(error)
-        self._threads.submit(self._stop, run, _failure(error))
+        self._threads.submit(self._stop, run, failure(error))
 
     def _stop(self, run: Run, ending: Fields) -> None:
         with run.lock:
@@ -244,7 +227,7 @@ class Runner:
             # Also when a stop came too late: the job's writes are done, and must not be repeated.
             ending = {"outcome": Outcome.SUCCEEDED, "result": result}
         except Exception as error:
-            ending = run.stopped_as or self._explain(attempt, error)
+            ending = run.stopped_as or self._endings.of(attempt, error)
         with run.lock:
             run.returned = True
         try:
@@ -279,30 +262,3 @@ class Runner:
             self._leftovers.begin(run)
         if run.overdue:
             run.overdue.cancel()
-
-    def _explain(self, attempt: Attempt, error: Exception) -> Fields:
-        if not self._application.alive():
-            return self._lost()
-        if isinstance(error, JobFailed):
-            return _CANCELLED if error.reason is Reason.CANCELLED else _failure(_with_advice(error))
-        log.error("could not run %s", attempt.name, exc_info=error)
-        cause = java_message(error) if isinstance(error, Py4JJavaError) else repr(error)
-        return _failure(JobFailed(Reason.DRIVER_ERROR, f"The driver could not run it: {cause}"))
-
-    def _lost(self) -> Fields:
-        cause = self._application.watchdog.cause()
-        self.ledger.announce_stop(cause)
-        message = f"The driver was lost while the job was running: {cause}"
-        return _failure(JobFailed(Reason.DRIVER_LOST, message))
-
-
-def _with_advice(error: JobFailed) -> JobFailed:
-    """Spark's own words for too much data do not say what to do."""
-    for words, advice in _ADVICE.items():
-        if re.search(words, error.message):
-            return JobFailed(error.reason, f"{error.message}\n{advice}")
-    return error
-
-
-def _failure(error: JobFailed) -> Fields:
-    return {"outcome": Outcome.FAILED, "reason": error.reason.value, "message": error.message}

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 
-from uwfq_core.preemption import Load, fair_shares, whole_cores
+from uwfq_core.loads import Load, fair_shares, whole_cores
 
 ENDLESS_SECONDS = 10
 """How long a user waits below their share before work that never ends is stopped."""

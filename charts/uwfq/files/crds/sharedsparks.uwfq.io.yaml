@@ -612,62 +612,12 @@ spec:
                   description: What one user with unfinished jobs has, and is due.
                   properties:
                     name:
-                      description: The user.
-                      type: string
-                    group:
-                      type: string
-                      description: The group of the user's latest job, if any.
-                    weight:
-                      default: 1
-                      description: The user's weight.
-                      type: number
-                    runningJobs:
-                      default: 0
-                      description: Jobs that the driver has.
-                      type: integer
-                    queuedJobs:
-                      default: 0
-                      description: Jobs that wait in the queue.
-                      type: integer
-                    runningTasks:
-                      default: 0
-                      description: Cores held at this moment.
-                      type: integer
-                    share:
-                      default: 0
-                      description: The user's part of the core time used in about the last minute, from
-                        0 to 1.
-                      type: number
-                    fairShare:
-                      default: 0
-                      description: The part that is due to the user, by the weights of all who have unfinished
-                        jobs.
-                      type: number
-                    lagSlotSeconds:
-                      default: 0
-                      description: Core-seconds behind the fair share since the user was last idle; negative
-                        if ahead.
-                      type: number
-                  required:
-                  - name
-                  type: object
-                type: array
-                description: The 50 busiest users with unfinished jobs.
-              groups:
-                items:
-                  description: What one group with unfinished jobs has, and is due.
-                  properties:
-                    name:
-                      description: The group.
+                      description: The user or group.
                       type: string
                     weight:
                       default: 1
                       description: Its weight.
                       type: number
-                    activeUsers:
-                      default: 0
-                      description: Members with unfinished jobs.
-                      type: integer
                     runningJobs:
                       default: 0
                       description: Jobs that the driver has.
@@ -695,6 +645,56 @@ spec:
                       description: Core-seconds behind the fair share since it was last idle; negative
                         if ahead.
                       type: number
+                    group:
+                      type: string
+                      description: The group of the user's latest job, if any.
+                  required:
+                  - name
+                  type: object
+                type: array
+                description: The 50 busiest users with unfinished jobs.
+              groups:
+                items:
+                  description: What one group with unfinished jobs has, and is due.
+                  properties:
+                    name:
+                      description: The user or group.
+                      type: string
+                    weight:
+                      default: 1
+                      description: Its weight.
+                      type: number
+                    runningJobs:
+                      default: 0
+                      description: Jobs that the driver has.
+                      type: integer
+                    queuedJobs:
+                      default: 0
+                      description: Jobs that wait in the queue.
+                      type: integer
+                    runningTasks:
+                      default: 0
+                      description: Cores held at this moment.
+                      type: integer
+                    share:
+                      default: 0
+                      description: Its part of the core time used in about the last minute, from 0 to
+                        1.
+                      type: number
+                    fairShare:
+                      default: 0
+                      description: The part that is due to it, by the weights of all who have unfinished
+                        jobs.
+                      type: number
+                    lagSlotSeconds:
+                      default: 0
+                      description: Core-seconds behind the fair share since it was last idle; negative
+                        if ahead.
+                      type: number
+                    activeUsers:
+                      default: 0
+                      description: Members with unfinished jobs.
+                      type: integer
                   required:
                   - name
                   type: object

@@ -12,7 +12,7 @@ from uwfq.cli.plugin import flags
 from uwfq.cli.terminal import columns, note, safe_line, write_json
 
 if TYPE_CHECKING:
-    from uwfq.api.sharedspark import BudgetUse, GroupShare, UserShare
+    from uwfq.api.shares import BudgetUse, Share
     from uwfq.cli.plugin.cluster import Cluster
 
 _FIGURES = ("WEIGHT", "RUNNING", "QUEUED", "CORES", "SHARE", "FAIR SHARE", "BEHIND")
@@ -78,11 +78,11 @@ def _lines(spark: dict[str, Any]) -> Iterator[str]:
         yield from ("", *columns(header, map(_budget, status.budgets)))
 
 
-def _busiest(share: UserShare | GroupShare) -> tuple[float, str]:
+def _busiest(share: Share) -> tuple[float, str]:
     return -share.share, share.name
 
 
-def _figures(share: UserShare | GroupShare) -> list[str]:
+def _figures(share: Share) -> list[str]:
     return [
         f"{share.weight:g}",
         *map(str, (share.running_jobs, share.queued_jobs, share.running_tasks)),
