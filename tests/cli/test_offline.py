@@ -127,3 +127,9 @@ def test_a_dry_run_needs_no_cluster_and_prints_a_manifest_that_reads_back(tmp_pa
     assert (spec["args"], spec["files"]) == (["--top", "3"], {"lib.py": "x = 1\n"})
     assert (spec["sharedSpark"], spec["resultRows"]) == ({"namespace": "big", "name": "one"}, 0)
     assert "no kubeconfig" in uwfq("submit", script, status=2).stderr
+
+
+def test_validate_warns_of_a_user_called_star():
+    spark = shared_spark(scheduling={"users": [{"name": "*", "maxRunningJobs": 1}]})
+    warning = uwfq("validate", "-", input=stream(spark)).stderr
+    assert '"*" is no wildcard' in warning and "scheduling.limits" in warning

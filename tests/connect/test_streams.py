@@ -16,7 +16,7 @@ from tests.connect.gate import Gate
 from tests.driver.client import running
 from tests.rig.spark import QUICK_JVM, QUICK_OPTIONS, local_cluster, spark_api
 from tests.rig.waiting import wait_for
-from uwfq.api.protocol import Outcome
+from uwfq.api.protocol import Outcome, Rules
 from uwfq.driver.embedded import EmbeddedDriver
 
 
@@ -220,3 +220,15 @@ def test_on_executors_a_stream_with_state_goes_on_after_the_driver_stops(
         post(inbox, "three")
         count_words(spark := gate.connect(gate.grant())).processAllAvailable()
         assert spark.read.json(str(tmp_path / "counts")).collect() == [("T", 2)]
+
+
+def test_a_limit_stops_a_runaway_batch_and_its_client_hears_why(gate, inbox):
+    spark = gate.connect(gate.grant("limited"))
+    users = [{"name": "limited", "limits": {"maxSlotSeconds": 1}}]
+    gate.client.send(rules=Rules(scheduling={"users": users}))
+    nap = "java_method('java.lang.Thread', 'sleep', 60000L + length(value))"
+    query = writer(spark, inbox, nap).format("noop").start()
+    post(inbox, "one")
+    with pytest.raises(StreamingQueryException, match="LimitExceeded: One of its stages used"):
+        query.awaitTermination(90)
+    gate.client.send(rules=Rules())

@@ -141,7 +141,7 @@ def test_a_requested_restart_waits_for_the_running_job_and_not_for_a_stream(uwfq
     request = ("sharedspark/default", "--overwrite", "uwfq.io/restart=now")
     uwfq.cluster.kubectl("annotate", "-n", SPARK_NAMESPACE, *request)
     uwfq.spark_reaches("Draining", "requested")
-    uwfq.submit("after-restart", python="pass")
+    uwfq.submit("after-restart", python="never_run_before = True")
     uwfq.submit("meanwhile", python="pass", estimatedSlotSeconds=1)
     meanwhile = uwfq.reaches("meanwhile", phase="Succeeded")
     uwfq.shell("touch /data/before-restart-go")

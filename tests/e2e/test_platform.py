@@ -1,4 +1,4 @@
-"""The platform on real pods. The tests share one installation, and the last removes it."""
+"""The platform on real pods. The tests share one installation with other modules."""
 
 import pytest
 
@@ -184,18 +184,3 @@ def test_the_operator_never_wrote_to_a_jobs_spec_or_metadata(uwfq):
     assert {entry.get("subresource") for entry in writes if "kubectl" not in entry["manager"]} == {
         "status"
     }
-
-
-def test_deleting_a_namespace_and_uninstalling_with_live_jobs_leave_nothing_terminating(uwfq):
-    cluster, patient = uwfq.cluster, f"--timeout={PATIENCE}s"
-    uwfq.hold("doomed")
-    cluster.kubectl("delete", "namespace", TEAM, patient)
-    cluster.wait(lambda: uwfq.spark_status()["runningJobs"] == 0, "the deleted job to stop")
-
-    uwfq.hold("orphan", SPARK_NAMESPACE)
-    cluster.helm("uninstall", RELEASE, "-n", NAMESPACE)
-    for namespace in (NAMESPACE, SPARK_NAMESPACE):
-        left = (namespace, "pods,services,secrets,sharedsparks,roles,networkpolicies")
-        cluster.wait(lambda left=left: not cluster.items(*left), f"an empty {namespace}")
-    assert cluster.get(SPARK_NAMESPACE, "userjob/orphan")
-    cluster.kubectl("delete", "namespace", NAMESPACE, SPARK_NAMESPACE, OUTSIDERS, patient)

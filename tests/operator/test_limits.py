@@ -7,12 +7,14 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from tests.cli.commands import UWFQ, call
 from tests.connect.gate import Sessions
+from tests.driver.client import Client
 from tests.rig.builders import manifest
 from tests.rig.platform import Platform
 from tests.rig.spark import CORES, QUICK_JVM, sleeping_sql, spark_api, task_launches
 from uwfq.api.kinds import USER_SESSION
-from uwfq.api.protocol import token_hash
+from uwfq.api.protocol import Rules, token_hash
 from uwfq.driver.embedded import EmbeddedDriver
 
 ENDLESS = sleeping_sql(400, 0.5)
@@ -42,6 +44,7 @@ SCHEDULING = {
 def platform(apiserver, connect_driver):
     with Platform(apiserver, connect_driver, connect={}, scheduling=SCHEDULING) as running:
         yield running
+    Client(connect_driver).send(rules=Rules())  # it would keep to them in other modules' tests
 
 
 @pytest.fixture(scope="module")
@@ -178,9 +181,19 @@ def test_who_yields_gets_only_cores_that_nobody_else_wants(platform, sessions):
     assert min(task.task_id for task in theirs) > launches(platform, "wanting")[-1].task_id
 
 
-def test_a_star_gets_a_warning(platform):
-    (warning,) = platform.until(lambda: platform.spark_status().get("warnings"), "a warning")
-    assert '"*" is no wildcard' in warning and "scheduling.limits" in warning
+def test_top_shows_groups_budgets_and_the_warning_about_a_star(platform, bystander):
+    team = {"name": "team", "users": ["bystander"], "limits": {"budget": budget(500, "Yield")}}
+    platform.configure(scheduling={"groups": [team]})
+    platform.submit("spending", user="bystander", sql=sleeping_sql(1, 0.2))
+    platform.wait("spending", "Succeeded")
+    with bystander(platform):
+        platform.until(lambda: platform.spark_status().get("groups"), "the group's share")
+        command = [UWFQ, "top", f"{platform.spark_namespace}/default"]
+        top = call(command, env={"KUBECONFIG": str(platform.api.kubeconfig)}).stdout
+    assert re.search(r'^Warning: .*"\*" is no wildcard.*scheduling\.limits', top, re.MULTILINE)
+    assert re.search(r"^team +1 +1 +1 +0 .* 100%", top, re.MULTILINE)
+    assert re.search(r"^bystander +team +1 ", top, re.MULTILINE)
+    assert re.search(r"^group team +\d +500 +Yield +\S+-01T00:00:00Z", top, re.MULTILINE)
 
 
 @pytest.mark.soak
