@@ -3,13 +3,12 @@
 from tests.driver.client import python
 from tests.rig.waiting import wait_for
 
-COUNT = """
-    kinds = [each.getClass().getName() for each in spark._jsc.sc().listenerBus().listeners()]
+LIST = """
     ours = "StreamingQueryListenerBus", "SQLAppStatusListener"
-    print(sum(kind.endswith(ours) for kind in kinds))
+    for each in spark._jsc.sc().listenerBus().listeners():
+        if each.getClass().getName().endswith(ours):
+            print(each.hashCode())
 """
-OWN = 1
-"""The application's SQLAppStatusListener."""
 ADDS = """
     import pyspark, time
     spark.streams.active
@@ -22,15 +21,18 @@ ADDS = """
 
 
 def test_listeners_stay_while_their_job_runs_and_no_longer(client):
+    # The application has one, and so has each session that another test has open on this driver.
+    others = set(client.printed(LIST).split())
+
     def listeners():
-        return int(client.printed(COUNT))
+        return len(set(client.printed(LIST).split()) - others)
 
     jobs = python(ADDS), python(ADDS)
     client.start(*jobs)
     for job in jobs:
         client.until(job, lambda state: state.log_tail)
-    wait_for(lambda: listeners() == OWN + 4, listeners)
+    wait_for(lambda: listeners() == 4, listeners)
     client.cancel(jobs[0])
-    wait_for(lambda: listeners() == OWN + 2, listeners)
+    wait_for(lambda: listeners() == 2, listeners)
     client.cancel(jobs[1])
-    wait_for(lambda: listeners() == OWN, listeners)
+    wait_for(lambda: listeners() == 0, listeners)

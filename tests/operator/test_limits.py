@@ -193,7 +193,7 @@ def test_top_shows_groups_budgets_and_the_warning_about_a_star(platform, bystand
     assert re.search(r'^Warning: .*"\*" is no wildcard.*scheduling\.limits', top, re.MULTILINE)
     assert re.search(r"^team +1 +1 +1 +0 .* 100%", top, re.MULTILINE)
     assert re.search(r"^bystander +team +1 ", top, re.MULTILINE)
-    assert re.search(r"^group team +\d +500 +Yield +\S+-01T00:00:00Z", top, re.MULTILINE)
+    assert re.search(r"^group team +\d+ +500 +Yield +\S+-01T00:00:00Z", top, re.MULTILINE)
 
 
 @pytest.mark.soak

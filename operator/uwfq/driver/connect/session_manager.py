@@ -289,6 +289,8 @@ class SessionManager:
         self._recycle(session.group, session)
 
     def _recycle(self, group: Java, session: ClientSession) -> None:
-        group.clear()
-        self._seats.sessions.clearLeftovers(session.account)
+        try:
+            group.clear()
+        finally:
+            self._seats.sessions.clearLeftovers(session.account)
         self._free_groups.append(group)
