@@ -126,7 +126,7 @@ def conditions(
             reason=reason,
             message=message,
             observed_generation=generation,
-            last_transition_time=since.get((kind, holds)) or format_time(now)[:19] + "Z",
+            last_transition_time=since.get((kind, holds)) or format_whole_time(now),
         )
         for kind, holds in wanted.items()
     ]
@@ -135,6 +135,11 @@ def conditions(
 def format_time(seconds: float) -> str:
     """Seconds since the epoch as RFC 3339 with microseconds."""
     return datetime.fromtimestamp(seconds, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+def format_whole_time(seconds: float) -> str:
+    """The same in whole seconds, as Kubernetes writes most times."""
+    return format_time(seconds)[:19] + "Z"
 
 
 def parse_time(text: str) -> float:

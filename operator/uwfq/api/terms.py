@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
+from uwfq.api.base import format_whole_time
 from uwfq.api.governance import Budget, BudgetAction, Group, Limits, Period
 from uwfq.api.sharedspark import Scheduling
 
@@ -154,13 +155,13 @@ def warnings(scheduling: Scheduling) -> list[str]:
 
 
 def _overrun(allowance: Allowance, used: float, now: float) -> Overrun:
-    budget, reset = allowance.budget, datetime.fromtimestamp(allowance.reset(now), UTC)
+    budget = allowance.budget
     refuses = budget.action is BudgetAction.REFUSE
     message = (
         f"{allowance.payer} has used {used:.1f} slot seconds of a budget of"
         f" {budget.slot_seconds:.15g} a {budget.period.lower()}, and"
         f" {'can start no work' if refuses else 'gets only cores that nobody else wants'}"
-        f" until it resets at {reset:%Y-%m-%dT%H:%M:%SZ}"
+        f" until it resets at {format_whole_time(allowance.reset(now))}"
     )
     return Overrun(allowance.key(now), refuses, message)
 

@@ -156,6 +156,10 @@ class UserJobSpec(Model):
             )
         return self
 
+    @property
+    def is_stream(self) -> bool:
+        return self.restart_policy is RestartPolicy.ALWAYS
+
     def run_hash(self) -> str:
         """Identifies a run. It is stored in status: were it to change, every job would rerun."""
         return hashlib.sha256(self._code()).hexdigest()[:20]

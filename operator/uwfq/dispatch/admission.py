@@ -42,8 +42,7 @@ def report_demands(queue: Queue, runs: Iterable[Run], now: float) -> None:
     caps = CoreCaps()
     for share, each in terms.items():
         account = queue.accounts[each.user]
-        limit = queue.settings(each.user).max_running_jobs or queue.scheduling.max_running_jobs
-        if account.queued_jobs and account.running_jobs < limit:
+        if account.queued_jobs and account.running_jobs < queue.max_running_jobs(each.user):
             tasks[share] = math.inf
         tasks[share] = min([tasks[share], *(most for _, most in each.max_cores)])
         caps.add(each, tasks[share])
@@ -91,7 +90,7 @@ def admit(
         equal_part = max(1, limit // len(held | Counter([user]))) if total >= limit else limit
         has_room = total - others_behind < limit or held[user] < equal_part
         has_room = has_room and caps.fill(entry.terms) < WAVES
-        if not has_room or held[user] >= (queue.settings(user).max_running_jobs or limit):
+        if not has_room or held[user] >= queue.max_running_jobs(user):
             refused.add(entry.terms.share)
             continue
         wanted = queue.estimate(entry).slot_seconds / SECONDS_PER_EXPECTED_TASK

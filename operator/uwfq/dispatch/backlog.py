@@ -36,8 +36,7 @@ def waiting_tasks(queue: Queue, runs: Collection[Run]) -> int:
             break
         if entry.running:
             continue
-        most = queue.settings(entry.user).max_running_jobs or limit
-        if held[entry.user] >= most or caps.fill(entry.terms) >= 1:
+        if held[entry.user] >= queue.max_running_jobs(entry.user) or caps.fill(entry.terms) >= 1:
             full.add(entry.terms.share)
             continue
         # A large job may be one long task. It is admitted, and shows its tasks, as cores come.

@@ -8,7 +8,7 @@ import heapq
 from collections.abc import Mapping
 from typing import Any
 
-from uwfq.api.base import format_time
+from uwfq.api.base import format_whole_time
 from uwfq.api.limits import BUDGETS
 from uwfq.api.shares import BudgetUse
 from uwfq.api.terms import Rulebook, read_key
@@ -58,7 +58,7 @@ class Budgets:
                 used_slot_seconds=round(used, 1),
                 slot_seconds=allowance.budget.slot_seconds,
                 action=allowance.budget.action,
-                reset_time=format_time(allowance.reset(now))[:19] + "Z",
+                reset_time=format_whole_time(allowance.reset(now)),
             )
             for allowance, used in fullest
         ]

@@ -86,6 +86,10 @@ class Queue:
     def settings(self, user: str) -> UserSettings:
         return self._users.get(user, _DEFAULTS)
 
+    def max_running_jobs(self, user: str) -> int:
+        """The user's own limit, or else the SharedSpark's."""
+        return self.settings(user).max_running_jobs or self.scheduling.max_running_jobs
+
     @property
     def sharing(self) -> Sharing:
         return _SHARING.get(self.scheduling.policy, Sharing.RANKED)

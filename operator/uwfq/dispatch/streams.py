@@ -2,7 +2,6 @@
 
 from uwfq.api.base import parse_time
 from uwfq.api.reasons import Reason
-from uwfq.api.userjob import RestartPolicy
 from uwfq.dispatch.job import Job
 
 STEADY_SECONDS = 15
@@ -13,7 +12,7 @@ CRASH_LOOP_FAILURES = 3
 
 
 def is_stream(job: Job) -> bool:
-    return job.spec.restart_policy is RestartPolicy.ALWAYS
+    return job.spec.is_stream
 
 
 def is_crash_loop(job: Job) -> bool:

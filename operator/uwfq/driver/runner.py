@@ -155,8 +155,10 @@ class Runner:
             self._report(run, run.stopped_as or lost)
 
     def _admit(self, attempt: Attempt) -> Run | None:
-        state = AttemptState(id=attempt.id, stream=attempt.stream, backfill=attempt.backfill)
-        if not self.ledger.add(state.model_copy(update={"started": time.time()})):
+        state = AttemptState(
+            id=attempt.id, started=time.time(), stream=attempt.stream, backfill=attempt.backfill
+        )
+        if not self.ledger.add(state):
             return None
         try:
             if not self.drain.admits(attempt):

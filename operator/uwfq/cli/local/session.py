@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from uwfq.api.userjob import Phase, RestartPolicy, UserJob
+from uwfq.api.userjob import Phase, UserJob
 from uwfq.cli.local import outputs
 from uwfq.cli.local.progress import LiveTable, PlainLines, Progress
 from uwfq.cli.local.report import report
@@ -33,7 +33,7 @@ def execute(
         try:
             with progress, EmbeddedDriver(master, workload.conf, output_dir=kept) as driver:
                 progress.begin(f"Spark is up on {master}; policy {workload.scheduling.policy}.")
-                if any(job.spec.restart_policy is RestartPolicy.ALWAYS for job in workload.jobs):
+                if any(job.spec.is_stream for job in workload.jobs):
                     note("Jobs with restartPolicy: Always run until you press Ctrl-C.")
                 asyncio.run(_run(workload, driver, progress, keep=kept is not None))
         except KeyboardInterrupt:

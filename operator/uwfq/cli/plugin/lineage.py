@@ -1,7 +1,7 @@
 """Which runs of its dependencies a job used, and whether those are still the latest."""
 
 from uwfq.api.base import parse_time
-from uwfq.api.userjob import RestartPolicy, UserJob
+from uwfq.api.userjob import UserJob
 from uwfq.cli import jobs as words
 from uwfq.cli.plugin.cluster import Cluster, is_current
 
@@ -40,7 +40,7 @@ def _moved_on(step: UserJob, user: UserJob) -> str | None:
     if not then.start_time:
         return None
     if run := next((r for r in then.dependency_runs or () if r.name == step.metadata.name), None):
-        stream = step.spec.restart_policy is RestartPolicy.ALWAYS
+        stream = step.spec.is_stream
         same = run.run_hash == now.run_hash if stream else run.attempt_id == now.attempt_id
     else:  # it ran under a release that kept no record, or before it had this dependency
         ended = now.completion_time

@@ -37,14 +37,14 @@ async def result(
 ) -> int:
     """Print the rows of a job's last statement."""
     from uwfq.api.protocol import Result
-    from uwfq.api.userjob import Phase, RestartPolicy
+    from uwfq.api.userjob import Phase
     from uwfq.cli import jobs as words
     from uwfq.cli.plugin import output as out
     from uwfq.cli.plugin.cluster import is_current
 
     output = _form(output, whole)
     found = await cluster.job(name)
-    if found.spec.restart_policy is RestartPolicy.ALWAYS and not words.is_finished(found):
+    if found.spec.is_stream and not words.is_finished(found):
         note(f"{name} is a stream, which has no result; kubectl uwfq logs {name} shows its log.")
         return 1
     if (job := await out.wait(cluster, found, timeout) if wait else found) is None:

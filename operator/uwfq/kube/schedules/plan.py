@@ -15,7 +15,7 @@ from typing import Any
 from uwfq.api.base import API_VERSION, CREATOR_ANNOTATION, GROUP, format_time, parse_time
 from uwfq.api.cron import Cron
 from uwfq.api.schedule import ScheduledUserJobSpec
-from uwfq.api.userjob import FINISHED, Phase, RestartPolicy
+from uwfq.api.userjob import FINISHED, Phase
 
 SCHEDULE_LABEL = f"{GROUP}/schedule"
 TICK_ANNOTATION = f"{GROUP}/scheduled-time"
@@ -56,7 +56,7 @@ def plan(
         return step
     active = unfinished(children)
     deadline, policy = spec.starting_deadline_seconds, spec.concurrency_policy
-    stream = spec.job_template.spec.restart_policy is RestartPolicy.ALWAYS
+    stream = spec.job_template.spec.is_stream
     # Whole seconds, so that a deadline of 0 still lets a punctual tick through.
     if deadline is not None and int(now - tick) > deadline:
         step.reason = "MissedSchedule"

@@ -4,7 +4,7 @@ import hashlib
 
 from pydantic import ValidationError
 
-from uwfq.api.base import CREATOR_ANNOTATION, conditions, format_time, parse_time
+from uwfq.api.base import CREATOR_ANNOTATION, conditions, format_whole_time, parse_time
 from uwfq.api.errors import explain
 from uwfq.api.governance import DefaultUser
 from uwfq.api.protocol import Grant
@@ -161,4 +161,4 @@ def _running(query: Query) -> RunningQuery:
 
 
 def _time(seconds: float | None) -> str | None:
-    return format_time(seconds)[:19] + "Z" if seconds else None
+    return format_whole_time(seconds) if seconds else None

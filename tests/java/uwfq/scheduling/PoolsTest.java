@@ -91,9 +91,9 @@ class PoolsTest {
 
   @Test
   void aUsersPoolGoesWithTheLastOfTheirAttempts() {
-    pools.openForUser("a", "ana", 1000);
-    pools.openForUser("b", "ana", 1000);
-    pools.openForUser("c", "ana", 2000);
+    pools.openInGroup("a", "", 1, "ana", 1000);
+    pools.openInGroup("b", "", 1, "ana", 1000);
+    pools.openInGroup("c", "", 1, "ana", 2000);
     assertEquals(
         List.of(1000, 2000),
         branch("users").schedulableQueue().stream().map(Schedulable::weight).toList());

@@ -20,12 +20,7 @@ class ConnectErrors {
   static StatusRuntimeException unavailable(String why, long retrySeconds) {
     RetryInfo.Builder retry = RetryInfo.newBuilder();
     retry.getRetryDelayBuilder().setSeconds(retrySeconds);
-    org.sparkproject.connect.google_protos.rpc.Status.Builder status =
-        org.sparkproject.connect.google_protos.rpc.Status.newBuilder();
-    status.setCode(Status.Code.UNAVAILABLE.value()).setMessage(why);
-    status.addDetails(Any.pack((Message) retry.build()));
-    return StatusProto.toStatusRuntimeException(
-        (org.sparkproject.connect.google_protos.rpc.Status) status.build());
+    return detailed(Status.Code.UNAVAILABLE, why, (Message) retry.build());
   }
 
   /** As Spark's own server words it, so that clients know to make a new session. */
@@ -34,18 +29,22 @@ class ConnectErrors {
     info.setReason("org.apache.spark.SparkSQLException").setDomain("org.apache.spark");
     info.putMetadata("classes", "[\"org.apache.spark.SparkSQLException\"]");
     info.putMetadata("errorClass", CHANGED).putMetadata("sqlState", "HY000");
-    org.sparkproject.connect.google_protos.rpc.Status.Builder status =
-        org.sparkproject.connect.google_protos.rpc.Status.newBuilder();
-    status.setCode(Status.Code.INTERNAL.value());
-    status.setMessage(
+    String why =
         "["
             + CHANGED
             + "] The handle "
             + session
             + " is invalid. The Spark"
             + " driver has restarted, or the session was idle for too long. Please start a new"
-            + " session. SQLSTATE: HY000");
-    status.addDetails(Any.pack((Message) info.build()));
+            + " session. SQLSTATE: HY000";
+    return detailed(Status.Code.INTERNAL, why, (Message) info.build());
+  }
+
+  private static StatusRuntimeException detailed(Status.Code code, String why, Message detail) {
+    org.sparkproject.connect.google_protos.rpc.Status.Builder status =
+        org.sparkproject.connect.google_protos.rpc.Status.newBuilder();
+    status.setCode(code.value()).setMessage(why);
+    status.addDetails(Any.pack(detail));
     return StatusProto.toStatusRuntimeException(
         (org.sparkproject.connect.google_protos.rpc.Status) status.build());
   }

@@ -85,12 +85,7 @@ public class Pools {
     openFairly(name, jobs);
   }
 
-  /** The pool shares its user's cores, who has them by weight. */
-  public synchronized void openForUser(String name, String user, int weight) {
-    openInGroup(name, "", 1, user, weight);
-  }
-
-  /** The same for a user who shares a group's cores, unless the group's name is empty. */
+  /** The pool shares its user's cores, who shares a group's unless that name is empty. */
   public synchronized void openInGroup(
       String name, String group, int groupWeight, String user, int weight) {
     Pool parent = group.isEmpty() ? users : weighted(users, "uwfq-group-" + group, groupWeight);
