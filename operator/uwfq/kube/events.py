@@ -9,7 +9,7 @@ import time
 import uuid
 from collections import deque
 
-from uwfq.api.base import API_VERSION, format_time
+from uwfq.api.base import API_VERSION, format_whole_time
 from uwfq.api.reasons import Reason
 from uwfq.dispatch.job import Job
 from uwfq.dispatch.lifecycle import Event
@@ -45,7 +45,7 @@ class Events(Observer):
 
     def add(self, about: Object, reason: str, message: str, *, warning: bool) -> None:
         """`about` has the object's kind, namespace, name and uid."""
-        now = format_time(time.time())[:19] + "Z"
+        now = format_whole_time(time.time())
         (self._warnings if warning else self._normal).append(
             {
                 "metadata": {"name": f"{about['name'][:200].rstrip('.-')}.{uuid.uuid4().hex[:16]}"},

@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from uwfq.api.base import API_VERSION, CREATOR_ANNOTATION, GROUP, format_time, parse_time
+from uwfq.api.base import API_VERSION, CREATOR_ANNOTATION, GROUP, format_whole_time, parse_time
 from uwfq.api.cron import Cron
 from uwfq.api.schedule import ScheduledUserJobSpec
 from uwfq.api.userjob import FINISHED, Phase
@@ -143,7 +143,7 @@ def as_child(job: dict[str, Any], schedule: str) -> Child:
 
 def stamp(tick: float) -> str:
     """A tick as RFC 3339 in UTC."""
-    return format_time(tick)[:19] + "Z"
+    return format_whole_time(tick)
 
 
 def _age(child: Child) -> tuple[float, str]:
